@@ -1,5 +1,7 @@
 """The arrays that travel between the packages."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,9 @@ Samples = NDArray[np.float64]
 
 Marks = NDArray[np.int8]
 """Shaped as its Samples: 0 is reliable, +1 was at least this high, -1 was at least this low."""
+
+Read = Callable[[], Iterable[Samples]]
+"""Starts a fresh pass over a recording."""
 
 Rows = NDArray[np.float32]
 """Audio as the solvers take it, shaped (channels, frames)."""

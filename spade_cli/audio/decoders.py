@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from spade_cli.audio import sndfile
+from spade_cli.audio.container_types import Stream
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.problems import NeedsFfmpeg
-from spade_cli.audio.streams import Stream
 
 
 def open_any(

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from spade_cli.audio import sample_formats
+from spade_cli.audio.container_types import Metadata, Pass, Stream, frames_per_read
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.pcm import Encoding
 from spade_cli.audio.problems import FileProblem, check_limits
 from spade_cli.audio.sample_formats import SampleFormat
-from spade_cli.audio.streams import Metadata, Pass, Stream, frames_per_read
 
 # Only containers that hold their own audio: a playlist would make ffmpeg open other files or addresses.
 _CONTAINERS = (

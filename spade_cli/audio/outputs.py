@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spade_cli.audio import sample_formats
+from spade_cli.audio.container_types import Stream, Write, WritePlan
 from spade_cli.audio.problems import MAX_CHANNELS, MAX_RATE_HZ, FileProblem
 from spade_cli.audio.sample_formats import FORMAT_NAMES, UNCOMPRESSED, SampleFormat
-from spade_cli.audio.streams import Plan, Stream, Write
 from spade_cli.errors import UsageError
 
-Writer = Callable[[Plan], AbstractContextManager[Write]]
+Writer = Callable[[WritePlan], AbstractContextManager[Write]]
 
 
 class OutputKind(NamedTuple):

@@ -12,11 +12,11 @@ import numpy as np
 from spade_cli.arrays import Samples
 from spade_cli.audio import sample_formats
 from spade_cli.audio.chunks import Parts, total_bytes
+from spade_cli.audio.container_types import Metadata, Pass, Stream, Write, WritePlan, frames_per_read
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.problems import FileProblem, check_limits
 from spade_cli.audio.sample_formats import SampleFormat
 from spade_cli.audio.scratch import BLOCK_BYTES
-from spade_cli.audio.streams import Metadata, Pass, Plan, Stream, Write, frames_per_read
 
 Kind = Literal["signed", "unsigned", "low24", "float", "ulaw", "alaw"]
 """`low24` is 24 bits in the low bytes of four, as ALSA stores them; other integers fill the high bits."""
@@ -116,7 +116,7 @@ def pcm_stream(
 
 @contextmanager
 def pcm_writer(
-    plan: Plan, encoding: Encoding, surround: Callable[[int], tuple[Parts, Parts]]
+    plan: WritePlan, encoding: Encoding, surround: Callable[[int], tuple[Parts, Parts]]
 ) -> Iterator[Write]:
     """Write samples between what `surround` puts before and after so many bytes of them."""
     expected_head, _ = surround(plan.expected_frames * plan.stream.channels * encoding.width_bytes)

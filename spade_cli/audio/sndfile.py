@@ -10,11 +10,11 @@ import soundfile
 
 from spade_cli.arrays import Samples
 from spade_cli.audio import sample_formats
+from spade_cli.audio.container_types import Metadata, Pass, Stream, WritePlan, frames_per_read
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.problems import FileProblem, NeedsFfmpeg, check_limits
 from spade_cli.audio.sample_formats import SampleFormat
 from spade_cli.audio.scratch import scratch_file
-from spade_cli.audio.streams import Metadata, Pass, Plan, Stream, frames_per_read
 
 _UNKNOWN_FRAMES = 2**63 - 1
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
@@ -159,7 +159,7 @@ class Encoder:
 
 @contextmanager
 def encoding(
-    plan: Plan, *, container: str, subtype: str, tags: dict[str, str] | None = None
+    plan: WritePlan, *, container: str, subtype: str, tags: dict[str, str] | None = None
 ) -> Iterator[Encoder]:
     rate_hz, channels = plan.stream.rate_hz, plan.stream.channels
     with ExitStack() as resources:

@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 
 from spade_cli.arrays import Samples
+from spade_cli.audio.container_types import Pass, Stream
 from spade_cli.audio.containers import wav
 from spade_cli.audio.input_file import CHANGED, InputFile
 from spade_cli.audio.problems import MAX_SAMPLE, FileProblem, blaming
-from spade_cli.audio.streams import Pass, Stream
 
 
 class Source:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from spade_cli.arrays import Samples
 from spade_cli.audio.atomic import check_writable, is_stream, output_name, real_path, replacing
+from spade_cli.audio.container_types import Write, WritePlan
 from spade_cli.audio.outputs import KINDS, WAV, OutputKind
 from spade_cli.audio.pcm import WIDTH_BYTES
 from spade_cli.audio.problems import FileProblem, blaming
@@ -15,7 +16,6 @@ from spade_cli.audio.rounding import Rounder
 from spade_cli.audio.sample_formats import SampleFormat, holds
 from spade_cli.audio.scratch import temporary_folder, using_temporary_folder
 from spade_cli.audio.source import Source
-from spade_cli.audio.streams import Plan, Write
 from spade_cli.errors import UsageError
 
 _MAX_NAMES_IN_WARNING = 20
@@ -24,7 +24,7 @@ _MAX_NAMES_IN_WARNING = 20
 class Target:
     """Takes the output's samples. `warnings` is complete once the `with` block has ended."""
 
-    def __init__(self, name: str, plan: Plan, write: Write, *, piped: bool) -> None:
+    def __init__(self, name: str, plan: WritePlan, write: Write, *, piped: bool) -> None:
         self.sample_format = plan.sample_format
         self.scratch_dir = plan.scratch_dir
         self.warnings = _quality_warnings(plan.stream.sample_format, plan.sample_format)
@@ -70,7 +70,7 @@ def open_target(
     is_excerpt = start_frame > 0 or (frames is not None and frames < source.frames)
     remaining = max(source.frames - start_frame, 0)
     with replacing(path, force=force) as temporary:
-        plan = Plan(
+        plan = WritePlan(
             path=temporary,
             scratch_dir=temporary_folder() if is_stream(path) else real_path(path).parent,
             file=source.file,
@@ -113,7 +113,7 @@ def _choose(
         return kind, kind.choose_format(source.stream, format)
 
 
-def _check_space(plan: Plan) -> None:
+def _check_space(plan: WritePlan) -> None:
     needed = plan.expected_frames * plan.stream.channels * WIDTH_BYTES[plan.sample_format.name]
     with suppress(OSError, AttributeError):  # Windows has no statvfs
         disk = os.statvfs(plan.scratch_dir)

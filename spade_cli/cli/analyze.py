@@ -5,16 +5,16 @@ from contextlib import closing
 
 import click
 
+from spade_cli.batch.plan import plan_analyses
+from spade_cli.batch.tasks import Outcome, attempt
 from spade_cli.cli import flags, terminal, wording
 from spade_cli.cli.outcomes import batch_bar, show_basics
 from spade_cli.cli.status import ExitStatus
 from spade_cli.detect import parse_threshold
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.cores import cores_for
-from spade_cli.jobs.plan import plan_analyses
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
-from spade_cli.jobs.tasks import Outcome, attempt
 
 _EXAMPLES = """\b
 Examples:
@@ -84,7 +84,9 @@ def command(
             )
         show(outcome)
     else:
-        from spade_cli.jobs.batch import analyze_many  # one file should not wait for multiprocessing to load
+        from spade_cli.batch.running import (
+            analyze_many,  # one file should not wait for multiprocessing to load
+        )
 
         with (
             batch_bar(len(plan), counts.total, quiet=quiet) as on_progress,

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from spade_cli.batch.stop_signals import StopSignals
 from spade_cli.cli import terminal
 from spade_cli.cli.status import ExitStatus
-from spade_cli.jobs.stop_signals import StopSignals
 
 
 @contextmanager

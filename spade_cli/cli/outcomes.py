@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 
+from spade_cli.batch.tasks import Outcome
 from spade_cli.cli import terminal
 from spade_cli.jobs.reports import Analysis, NotDone
-from spade_cli.jobs.tasks import Outcome
 
 
 def show_basics(outcome: Outcome, *, as_json: type[Analysis] | None) -> None:

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 
+from spade_cli.batch.tasks import Task, attempt
 from spade_cli.cli import terminal, wording
 from spade_cli.cli.outcomes import batch_bar, show_basics
 from spade_cli.cli.status import ExitStatus
+from spade_cli.jobs.file_repair import repair_file
 from spade_cli.jobs.options import Options
-from spade_cli.jobs.repair import repair_file
 from spade_cli.jobs.reports import NotDone, Repair
 from spade_cli.jobs.runtime import Runtime
-from spade_cli.jobs.tasks import Task, attempt
 from spade_cli.restore import slow_path_notice
 
 _STATUSES = ("repaired", "unchanged", "skipped", "failed")
@@ -61,8 +61,8 @@ def repair_batch(
     as_json: bool,
 ) -> ExitStatus:
     # One file should not wait for multiprocessing to load.
-    from spade_cli.jobs.batch import repair_many
-    from spade_cli.jobs.plan import plan_repairs
+    from spade_cli.batch.plan import plan_repairs
+    from spade_cli.batch.running import repair_many
 
     plan = plan_repairs(inputs, output_dir, force=options.force, skip_existing=skip_existing)
     if scheduler is None and not quiet:

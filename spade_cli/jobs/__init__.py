@@ -1,1 +1,1 @@
-"""Whole jobs: one file or array from start to end, many files, a cluster."""
+"""One recording, a file or an array, from start to end."""

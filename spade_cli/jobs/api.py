@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from spade_cli.detect import Threshold, parse_threshold
 from spade_cli.errors import UsageError
 from spade_cli.jobs.analysis import analyze_file
-from spade_cli.jobs.arrays import ArrayAudio
+from spade_cli.jobs.array_audio import ArrayAudio
 from spade_cli.jobs.cores import cores_for
 from spade_cli.jobs.failures import as_spade_errors
+from spade_cli.jobs.file_repair import repair_file
 from spade_cli.jobs.options import Options, parse_gain, parse_time
 from spade_cli.jobs.recording import Recording
-from spade_cli.jobs.repair import repair_file
 from spade_cli.jobs.reports import Analysis, Repair
 from spade_cli.jobs.runtime import Runtime
 from spade_cli.restore import Settings

@@ -15,7 +15,7 @@ from spade_cli.jobs.runtime import Runtime
 def check_side_files(*, plot: str | None, labels: str | None = None, audio: list[str], force: bool) -> None:
     """Refuse before any work. Not even `force` lets a side file take the place of `audio`."""
     if plot is not None:
-        from spade_cli.measure.sheet import check_plot_path
+        from spade_cli.pictures.sheet import check_plot_path
 
         check_plot_path(Path(plot))
     taken = list(audio)
@@ -37,8 +37,8 @@ def draw_plot(
     force: bool,
     after: Callable[[], Iterable[Samples]] | None = None,
 ) -> None:
-    from spade_cli.measure.sheet import draw_sheet
-    from spade_cli.measure.view import PASSES
+    from spade_cli.pictures.sheet import draw_sheet
+    from spade_cli.pictures.view import PASSES
 
     count = runtime.counter("Drawing", PASSES * len(span) * (2 if after else 1))
 

@@ -1,1 +1,1 @@
-"""SDR, clipping on purpose, the paper's experiments, and pictures."""
+"""Scoring: SDR, clipping on purpose, and the experiments of the paper."""

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from spade_cli.arrays import Samples
 from spade_cli.audio import Source, open_source
 from spade_cli.errors import SpadeError, UsageError
-from spade_cli.measure.gain import GainFinder
+from spade_cli.measure.gain_finder import GainFinder
+from spade_cli.measure.lockstep import LengthsDiffer, in_step
 from spade_cli.measure.sdr import Score, energy
-from spade_cli.measure.streams import LengthsDiffer, in_step
 from spade_cli.text import named
 
 FLOAT32_ROUNDING = 2.0**-22  # relative, with room for a gain applied in float32

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from spade_cli import solvers
 from spade_cli.arrays import Rows
 from spade_cli.restore.channels import Group
-from spade_cli.restore.work import Work
+from spade_cli.restore.work import SegmentWork
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -27,7 +27,7 @@ class BlockPlan(NamedTuple):
     ignored_edge: float  # a block is not solved for clipping in this share of either end alone
 
 
-def solve_blocks(group: Group, plan: BlockPlan, span: slice, work: Work) -> Rows:
+def solve_blocks(group: Group, plan: BlockPlan, span: slice, work: SegmentWork) -> Rows:
     """The group's estimate, with the clipped samples in `span` restored."""
     size, hop = plan.window, plan.hop
     # The grid is the recording's, not the segment's.

@@ -10,10 +10,10 @@ import numpy as np
 
 from spade_cli.arrays import Marks, Samples
 from spade_cli.restore.presets import segment_sizes
-from spade_cli.restore.repair import repair
+from spade_cli.restore.segment_repair import repair
 from spade_cli.restore.segments import Segment, cut_segments
 from spade_cli.restore.settings import Settings
-from spade_cli.restore.work import Work
+from spade_cli.restore.work import SegmentWork
 
 _PROGRESS_EVERY_S = 0.1
 
@@ -38,10 +38,10 @@ def restore(
     segments = cut_segments(chain([first], chunks), segment_sizes(settings, rate_hz, first[0].shape[1]))
     pool, stop = ThreadPoolExecutor(jobs), Event()
 
-    def begin() -> Iterator[tuple[Segment, Work, Future[Samples]]]:
-        ahead: deque[tuple[Segment, Work, Future[Samples]]] = deque()
+    def begin() -> Iterator[tuple[Segment, SegmentWork, Future[Samples]]]:
+        ahead: deque[tuple[Segment, SegmentWork, Future[Samples]]] = deque()
         for segment in segments:
-            work = Work(pool, stop)
+            work = SegmentWork(pool, stop)
             ahead.append((segment, work, pool.submit(repair, segment, rate_hz, settings, work)))
             if len(ahead) > (jobs + 2 if jobs > 1 else 0):  # one job means one core, for reading too
                 yield ahead.popleft()
@@ -61,7 +61,9 @@ def restore(
         pool.shutdown(cancel_futures=True)
 
 
-def _await(future: Future[Samples], work: Work, frames: int, on_progress: Callable[[int], object]) -> Samples:
+def _await(
+    future: Future[Samples], work: SegmentWork, frames: int, on_progress: Callable[[int], object]
+) -> Samples:
     reported = 0
     while wait([future], _PROGRESS_EVERY_S).not_done:
         done = min(int(frames * sum(work.finished_shares)), frames)

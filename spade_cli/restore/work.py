@@ -11,13 +11,13 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Work:
+class SegmentWork:
     pool: Executor
     stop: Event
     share: float = 1.0  # of the segment
     finished_shares: list[float] = field(default_factory=list)
 
-    def part(self, share: float) -> "Work":
+    def part(self, share: float) -> "SegmentWork":
         return replace(self, share=self.share * share)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

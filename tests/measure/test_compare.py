@@ -7,7 +7,7 @@ import soundfile as sf
 
 from spade_cli.errors import SpadeError
 from spade_cli.measure.comparison import compare_files
-from spade_cli.measure.gain import MOST_PAIRS, GainFinder
+from spade_cli.measure.gain_finder import MOST_PAIRS, GainFinder
 
 
 def rounded(x, bits=16):

@@ -18,10 +18,10 @@ from spade_cli.audio.chunks import (
     total_bytes,
     unpack_at,
 )
+from spade_cli.audio.container_types import Metadata, Stream, Write, WritePlan
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.pcm import Encoding, pcm_stream, pcm_writer
 from spade_cli.audio.problems import FileProblem
-from spade_cli.audio.streams import Metadata, Plan, Stream, Write
 from spade_cli.audio.tags import Tags, decode_text
 
 _STRUCTURE_IDS = {b"COMM", b"FVER", b"wave"}
@@ -78,7 +78,7 @@ def read(file: InputFile) -> Stream:
     )
 
 
-def write(plan: Plan, *, aifc: bool = False) -> AbstractContextManager[Write]:
+def write(plan: WritePlan, *, aifc: bool = False) -> AbstractContextManager[Write]:
     encoding = Encoding.of(plan.sample_format, big_endian=True)
     bits, channels, rate_hz = 8 * encoding.width_bytes, plan.stream.channels, plan.stream.rate_hz
     rate = struct.pack(">HQ", _EXPONENT_BIAS + rate_hz.bit_length() - 1, rate_hz << 64 - rate_hz.bit_length())
@@ -114,7 +114,7 @@ def _collect(file: InputFile, chunks: list[Chunk]) -> Metadata:
     return Metadata("aiff", kept, tags)
 
 
-def _carry(plan: Plan) -> list[Chunk]:
+def _carry(plan: WritePlan) -> list[Chunk]:
     if plan.stream.metadata.family != "aiff":
         plan.leave_channel_layout()
         common = plan.common_tags()

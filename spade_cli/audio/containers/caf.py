@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from spade_cli.audio.chunks import PADDING_IDS, Chunk, Dialect, Parts, body_of, read_layout, required_body
+from spade_cli.audio.container_types import Metadata, Stream, Write, WritePlan
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.pcm import Encoding, Kind, pcm_stream, pcm_writer
 from spade_cli.audio.problems import MAX_CHUNKS, check_limits
-from spade_cli.audio.streams import Metadata, Plan, Stream, Write
 from spade_cli.audio.tags import Tags, decode_text
 
 _CAF = Dialect("big", size_bytes=8, alignment=1)
@@ -46,7 +46,7 @@ def read(file: InputFile) -> Stream:
     )
 
 
-def write(plan: Plan) -> AbstractContextManager[Write]:
+def write(plan: WritePlan) -> AbstractContextManager[Write]:
     encoding = Encoding.of(plan.sample_format, big_endian=True)
     channels, width = plan.stream.channels, encoding.width_bytes
     flags = _IS_FLOAT if encoding.kind == "float" else 0
@@ -76,7 +76,7 @@ def _collect(file: InputFile, chunks: list[Chunk], *, channels: int) -> Metadata
     return Metadata("caf", kept, tags)
 
 
-def _carry(plan: Plan) -> list[Chunk]:
+def _carry(plan: WritePlan) -> list[Chunk]:
     if plan.stream.metadata.family != "caf":
         plan.leave_channel_layout()
         common = plan.common_tags()

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from spade_cli.audio import decoders, id3, sndfile
 from spade_cli.audio.chunks import Chunk, Parts, body_of, unpack_at
+from spade_cli.audio.container_types import Metadata, Stream, Write, WritePlan
 from spade_cli.audio.containers.flac_frames import last_block_start
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.pcm import WIDTH_BYTES
 from spade_cli.audio.problems import MAX_CHUNKS, FileProblem
 from spade_cli.audio.scratch import copy_rest
-from spade_cli.audio.streams import Metadata, Plan, Stream, Write
 from spade_cli.audio.tags import (
     CHANNEL_MASK_COMMENT,
     USUAL_CHANNEL_MASKS,
@@ -73,7 +73,7 @@ def read(file: InputFile, start: int) -> Stream:
 
 
 @contextmanager
-def write(plan: Plan) -> Iterator[Write]:
+def write(plan: WritePlan) -> Iterator[Write]:
     subtype = {"pcm8": "PCM_S8", "pcm16": "PCM_16", "pcm24": "PCM_24"}[plan.sample_format.name]
     with sndfile.encoding(plan, container="FLAC", subtype=subtype) as encoder:
         yield encoder.write
@@ -112,7 +112,7 @@ def _read_comments(block: bytes, metadata: Metadata) -> None:
             metadata.tags.add(name, text)
 
 
-def _carry(plan: Plan, *, md5: bytes) -> list[Chunk]:
+def _carry(plan: WritePlan, *, md5: bytes) -> list[Chunk]:
     metadata = plan.stream.metadata
     if metadata.family != "flac":
         comments = [f"{name.upper()}={text}".encode() for name, text in plan.common_tags().items()]
@@ -134,7 +134,7 @@ def _carry(plan: Plan, *, md5: bytes) -> list[Chunk]:
     return carried
 
 
-def _without_comments(plan: Plan, block: Chunk, prefixes: tuple[bytes, ...]) -> Chunk:
+def _without_comments(plan: WritePlan, block: Chunk, prefixes: tuple[bytes, ...]) -> Chunk:
     comments = split_comments(body_of(plan.file, block))
     dropped = {comment for comment in comments if comment.upper().startswith(prefixes)}
     if not dropped:
@@ -153,7 +153,7 @@ def _pack(blocks: list[Chunk]) -> Parts:
     return parts
 
 
-def _empty_streaminfo(plan: Plan) -> Chunk:
+def _empty_streaminfo(plan: WritePlan) -> Chunk:
     """libsndfile writes no header until it gets a sample."""
     bits = 8 * WIDTH_BYTES[plan.sample_format.name]
     packed = plan.stream.rate_hz << 44 | (plan.stream.channels - 1) << 41 | (bits - 1) << 36

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 from spade_cli.audio import id3, sample_formats, sndfile
 from spade_cli.audio.chunks import Chunk, body_of, unpack_at
+from spade_cli.audio.container_types import Metadata, Pass, Stream, Write, WritePlan
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.problems import MAX_CHUNKS, FileProblem, NeedsFfmpeg
 from spade_cli.audio.scratch import copy_rest
-from spade_cli.audio.streams import Metadata, Pass, Plan, Stream, Write
 
 _MPEG1_KBPS = {
     1: (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
@@ -101,7 +101,7 @@ def read_frames(file: InputFile, audio: Span) -> Stream:
 
 
 @contextmanager
-def write(plan: Plan) -> Iterator[Write]:
+def write(plan: WritePlan) -> Iterator[Write]:
     tags = _carry(plan)
     with sndfile.encoding(plan, container="MP3", subtype="MPEG_LAYER_III") as encoder:
         yield encoder.write
@@ -111,7 +111,7 @@ def write(plan: Plan) -> Iterator[Write]:
             plan.file.copy([tag.body for tag in tags if tag.after_audio], output)
 
 
-def _carry(plan: Plan) -> list[Chunk]:
+def _carry(plan: WritePlan) -> list[Chunk]:
     metadata = plan.stream.metadata
     is_excerpt = plan.excerpt_start is not None
     if metadata.family != "mp3" or any(

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from spade_cli.audio import sndfile
+from spade_cli.audio.container_types import Metadata, Pass, Stream, Write, WritePlan
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.problems import MAX_PARSED_BYTES, NeedsFfmpeg
 from spade_cli.audio.scratch import copy_rest
-from spade_cli.audio.streams import Metadata, Pass, Plan, Stream, Write
 from spade_cli.audio.tags import USUAL_CHANNEL_MASKS, decode_text, split_comments
 
 _BEGINS_STREAM, _ENDS_STREAM = 2, 4
@@ -65,7 +65,7 @@ def read(file: InputFile) -> Stream:
 
 
 @contextmanager
-def write(plan: Plan) -> Iterator[Write]:
+def write(plan: WritePlan) -> Iterator[Write]:
     channels = plan.stream.channels
     if plan.stream.metadata.channel_mask != USUAL_CHANNEL_MASKS.get(channels):
         plan.leave_channel_layout()

@@ -4,8 +4,8 @@ import re
 
 from spade_cli.audio import id3, sndfile
 from spade_cli.audio.chunks import unpack_at
+from spade_cli.audio.container_types import Stream
 from spade_cli.audio.input_file import InputFile, Span
-from spade_cli.audio.streams import Stream
 
 _AU_UNKNOWN_BYTES = 0xFFFF_FFFF
 _SPHERE_HEADER_BYTES = 1024

@@ -18,11 +18,11 @@ from spade_cli.audio.chunks import (
     total_bytes,
     unpack_at,
 )
+from spade_cli.audio.container_types import Stream, Write, WritePlan
 from spade_cli.audio.containers import wav_format, wav_metadata
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.pcm import Encoding, pcm_stream, pcm_writer
 from spade_cli.audio.problems import FileProblem, NeedsFfmpeg
-from spade_cli.audio.streams import Plan, Stream, Write
 
 MAX_RIFF_BYTES = 0xFFFF_FFFF
 WAVE64 = Dialect("little", size_bytes=8, alignment=8, guid_tail=bytes.fromhex("f3acd3118cd100c04f8edb8a"))
@@ -50,7 +50,7 @@ def read(file: InputFile) -> Stream:
     return replace(_decode(file, layout, header, format_body), metadata=metadata)
 
 
-def write(plan: Plan, *, form: str = "RIFF") -> AbstractContextManager[Write]:
+def write(plan: WritePlan, *, form: str = "RIFF") -> AbstractContextManager[Write]:
     """`form` is RIFF, which becomes RF64 when it must, RF64 or Wave64."""
     carried = wav_metadata.carry(plan, form=form)
     # Numbers inside unknown chunks cannot be swapped, so a file with such chunks stays big-endian.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spade_cli.audio.chunks import unpack_at
+from spade_cli.audio.container_types import Stream
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.pcm import Encoding, Kind
 from spade_cli.audio.problems import FileProblem, check_limits
-from spade_cli.audio.streams import Stream
 
 PCM, FLOAT, ALAW, ULAW, MP2, MP3, EXTENSIBLE = 0x1, 0x3, 0x6, 0x7, 0x50, 0x55, 0xFFFE
 MS_ADPCM, IMA_ADPCM, GSM = 0x2, 0x11, 0x31

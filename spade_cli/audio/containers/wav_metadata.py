@@ -4,9 +4,9 @@ import struct
 
 from spade_cli.audio import id3
 from spade_cli.audio.chunks import BIG_ENDIAN, LITTLE_ENDIAN, PADDING_IDS, Chunk, Dialect, body_of, unpack_at
+from spade_cli.audio.container_types import Metadata, WritePlan
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.problems import MAX_CHUNKS
-from spade_cli.audio.streams import Metadata, Plan
 from spade_cli.audio.tags import Tags, decode_text
 
 _STRUCTURE_IDS = {b"fmt ", b"fact", b"ds64"}
@@ -40,7 +40,7 @@ def collect(file: InputFile, chunks: list[Chunk], *, big_endian: bool) -> Metada
     return Metadata("rifx" if big_endian else "wav", kept, tags)
 
 
-def carry(plan: Plan, *, form: str) -> list[Chunk]:
+def carry(plan: WritePlan, *, form: str) -> list[Chunk]:
     """The chunks that the output gets, besides those that describe its samples."""
     metadata = plan.stream.metadata
     if metadata.family != "wav" and (metadata.family, form) != ("rifx", "RIFF"):
@@ -53,7 +53,7 @@ def carry(plan: Plan, *, form: str) -> list[Chunk]:
     return plan.own_chunks(keep, lambda chunk: _describe(plan.file, chunk))
 
 
-def _for_excerpt(plan: Plan, chunk: Chunk, start_frame: int) -> Chunk | None:
+def _for_excerpt(plan: WritePlan, chunk: Chunk, start_frame: int) -> Chunk | None:
     """Tags hold for an excerpt and the timecode can be moved. Any other chunk may hold positions."""
     body = body_of(plan.file, chunk)
     if (

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spade_cli.measure.canvas import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION, canvas
 from spade_cli.measure.experiments.grid import (
     ANALYSIS,
     ORIGINAL,
@@ -19,6 +18,7 @@ from spade_cli.measure.experiments.grid import (
 )
 from spade_cli.measure.experiments.tables import Row, block_column
 from spade_cli.measure.experiments.trials import BLOCK_FRAMES
+from spade_cli.pictures.canvas import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION, canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

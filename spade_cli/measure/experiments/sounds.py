@@ -10,7 +10,7 @@ import numpy as np
 from spade_cli.arrays import Samples
 from spade_cli.audio import Source, open_source
 from spade_cli.errors import SpadeError
-from spade_cli.measure.streams import CHUNK_FRAMES
+from spade_cli.measure.lockstep import CHUNK_FRAMES
 from spade_cli.text import named
 
 RATE_HZ = 16000

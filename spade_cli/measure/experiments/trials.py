@@ -11,8 +11,8 @@ import numpy as np
 from spade_cli.arrays import Marks, Samples
 from spade_cli.measure.experiments.grid import Run
 from spade_cli.measure.experiments.sounds import RATE_HZ, Sound
+from spade_cli.measure.lockstep import in_step
 from spade_cli.measure.sdr import Score, energy, ratio_db
-from spade_cli.measure.streams import in_step
 from spade_cli.restore import restore
 
 BLOCK_FRAMES = 2048

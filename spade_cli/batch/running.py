@@ -6,15 +6,15 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from spade_cli.batch.plan import BatchPlan
+from spade_cli.batch.pool import run_locally
+from spade_cli.batch.tasks import Outcome, Task
 from spade_cli.detect import Threshold
 from spade_cli.errors import SpadeError
 from spade_cli.jobs.analysis import analyze_file
+from spade_cli.jobs.file_repair import repair_file
 from spade_cli.jobs.options import Options
-from spade_cli.jobs.plan import Plan
-from spade_cli.jobs.pool import run_locally
-from spade_cli.jobs.repair import repair_file
 from spade_cli.jobs.runtime import Runtime
-from spade_cli.jobs.tasks import Outcome, Task
 from spade_cli.measure.folders import make_output_dir
 
 Outcomes = Generator[Outcome, None, None]
@@ -23,7 +23,13 @@ Progress = Callable[[float], object]
 
 
 def repair_many(
-    plan: Plan, options: Options, *, output_dir: str, cores: int, scheduler: str | None, on_progress: Progress
+    plan: BatchPlan,
+    options: Options,
+    *,
+    output_dir: str,
+    cores: int,
+    scheduler: str | None,
+    on_progress: Progress,
 ) -> Outcomes:
     """One outcome for each file of the plan, as each finishes. Close the generator to stop."""
     if scheduler is not None and find_spec("distributed") is None:
@@ -38,7 +44,7 @@ def repair_many(
         work = partial(_repair, options=options)
         results = run_locally(work, plan.tasks, cores=cores, on_progress=tally.note)
     else:
-        from spade_cli.jobs.cluster import run_on_cluster
+        from spade_cli.batch.cluster import run_on_cluster
 
         # The plan has dealt with existing outputs. One that a task finds now is the work
         # of a worker that was lost before it could report.
@@ -50,7 +56,9 @@ def repair_many(
             yield outcome
 
 
-def analyze_many(plan: Plan, *, threshold: Threshold | None, cores: int, on_progress: Progress) -> Outcomes:
+def analyze_many(
+    plan: BatchPlan, *, threshold: Threshold | None, cores: int, on_progress: Progress
+) -> Outcomes:
     """One outcome for each file of the plan, in its order. Close the generator to stop."""
     yield from plan.settled
     tally = _Tally(plan.tasks, on_progress)

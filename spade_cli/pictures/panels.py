@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator
 
-from spade_cli.measure.canvas import BLUE, GREY, INK, SKY, VERMILION
-from spade_cli.measure.sketch import spectrogram_db
-from spade_cli.measure.view import View
+from spade_cli.pictures.canvas import BLUE, GREY, INK, SKY, VERMILION
+from spade_cli.pictures.sketch import spectrogram_db
+from spade_cli.pictures.view import View
 from spade_cli.text import clock
 
 HIGHEST_AUDIBLE_KHZ = 20

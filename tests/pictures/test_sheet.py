@@ -7,9 +7,9 @@ import signals
 
 from spade_cli.detect import detect, parse_threshold
 from spade_cli.errors import SpadeError, UsageError
-from spade_cli.measure import sketch
-from spade_cli.measure.sheet import check_plot_path, draw_sheet
-from spade_cli.measure.view import view_of
+from spade_cli.pictures import sketch
+from spade_cli.pictures.sheet import check_plot_path, draw_sheet
+from spade_cli.pictures.view import view_of
 
 RATE_HZ = 8000
 

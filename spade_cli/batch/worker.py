@@ -13,9 +13,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from spade_cli.batch.stop_signals import StopSignals, release_signals
+from spade_cli.batch.tasks import FileJob, attempt
 from spade_cli.jobs.runtime import Runtime, Stage
-from spade_cli.jobs.stop_signals import StopSignals, release_signals
-from spade_cli.jobs.tasks import Work, attempt
 
 _REPORT_EVERY_S = 0.2
 _PART_OF_TASK: dict[Stage, tuple[float, float]] = {
@@ -26,7 +26,7 @@ _PART_OF_TASK: dict[Stage, tuple[float, float]] = {
 }
 
 
-def serve(connection: Connection, work: Work) -> None:
+def serve(connection: Connection, work: FileJob) -> None:
     """Do tasks until stopped by a signal."""
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # the pool's own signal must not stay ignored

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spade_cli.measure.streams import LengthsDiffer, in_step
+from spade_cli.measure.lockstep import LengthsDiffer, in_step
 
 cuts = st.lists(st.integers(0, 100), max_size=6).map(sorted)
 

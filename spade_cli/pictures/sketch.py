@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Marks, Samples
-from spade_cli.measure.streams import Read
+from spade_cli.arrays import Marks, Read, Samples
 
 Curve = NDArray[np.float64]
 Marker = Callable[[Samples, int], Marks]

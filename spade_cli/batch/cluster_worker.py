@@ -6,9 +6,9 @@ from pathlib import Path
 from distributed import get_worker
 
 from spade_cli import __version__
+from spade_cli.batch.tasks import FileJob, Outcome, Task, attempt
 from spade_cli.errors import SpadeError
 from spade_cli.jobs.runtime import Runtime, Stage
-from spade_cli.jobs.tasks import Outcome, Task, Work, attempt
 
 
 def inspect(version: str, inputs: list[str], token: str) -> str | None:
@@ -28,7 +28,7 @@ def inspect(version: str, inputs: list[str], token: str) -> str | None:
     return None
 
 
-def run(work: Work, task: Task, *, version: str, token: str) -> Outcome:
+def run(work: FileJob, task: Task, *, version: str, token: str) -> Outcome:
     """Do one task on one core: the worker's own threads and processes fill the others."""
     worker = get_worker()
     if problem := inspect(version, [], token):  # it may have joined after the inspection of all

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from spade_cli.batch.pool import run_locally
+from spade_cli.batch.tasks import Task
 from spade_cli.jobs import worker
-from spade_cli.jobs.pool import run_locally
 from spade_cli.jobs.reports import NotDone
-from spade_cli.jobs.tasks import Task
 
 
 def _run(work, names, *, cores):
@@ -36,7 +36,7 @@ def test_a_crash_or_a_bug_fails_one_file_and_the_rest_go_on():
     [([500], [4]), ([500, 1, 1, 1, 1, 1], [4, 1, 1, 2, 2, 4]), ([9] * 8, [1, 1, 1, 1, 1, 2, 2, 4])],
 )
 def test_long_files_and_the_last_ones_get_more_threads(megabytes, threads, monkeypatch):
-    monkeypatch.setattr("spade_cli.jobs.pool.usable_cores", lambda: 4)
+    monkeypatch.setattr("spade_cli.batch.pool.usable_cores", lambda: 4)
     tasks = [Task(str(number), size_bytes=size << 20) for number, size in enumerate(megabytes)]
     given = dict(run_locally(_report_cores, tasks, cores=4, on_progress=lambda *_: None))
     assert [given[task] for task in tasks] == threads
@@ -48,7 +48,7 @@ def _report_cores(task, runtime):
 
 @pytest.mark.parametrize("megabytes", [[9] * 4, [500, 1, 1, 1, 1, 1], [9] * 9])
 def test_a_batch_that_was_given_some_of_the_cores_takes_no_more(megabytes, monkeypatch):
-    monkeypatch.setattr("spade_cli.jobs.pool.usable_cores", lambda: 64)
+    monkeypatch.setattr("spade_cli.batch.pool.usable_cores", lambda: 64)
     tasks = [Task(str(number), size_bytes=size << 20) for number, size in enumerate(megabytes)]
     spells = [spell for _, spell in run_locally(_report_spell, tasks, cores=4, on_progress=lambda *_: None)]
     in_use = [sum(cores for start, stop, cores in spells if start <= at < stop) for at, _, _ in spells]
@@ -59,7 +59,7 @@ def test_a_batch_that_was_given_some_of_the_cores_takes_no_more(megabytes, monke
     ("usable", "size_bytes", "workers"), [(2, 64_000, 3), (2, 9 << 20, 2), (8, 64_000, 2)]
 )
 def test_only_short_files_on_a_whole_machine_get_spare_workers(usable, size_bytes, workers, monkeypatch):
-    monkeypatch.setattr("spade_cli.jobs.pool.usable_cores", lambda: usable)
+    monkeypatch.setattr("spade_cli.batch.pool.usable_cores", lambda: usable)
     tasks = [Task(str(number), size_bytes=size_bytes) for number in range(8)]
     results = run_locally(_report_process, tasks, cores=2, on_progress=lambda *_: None)
     assert len({pid for _, pid in results}) == workers
@@ -76,7 +76,7 @@ def _report_spell(task, runtime):
 
 
 def test_progress_rises_through_the_stages_and_never_falls(monkeypatch):
-    monkeypatch.setattr("spade_cli.jobs.worker._REPORT_EVERY_S", -1)
+    monkeypatch.setattr("spade_cli.batch.worker._REPORT_EVERY_S", -1)
     shares = []
     report = worker._reporter(SimpleNamespace(send=shares.append))
     for stage in ("Checking", "Checking", "Repairing", "Writing"):

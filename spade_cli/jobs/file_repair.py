@@ -11,7 +11,7 @@ from pathlib import Path
 from spade_cli.arrays import Samples
 from spade_cli.audio import Target, check_target, check_writable, open_source, open_target
 from spade_cli.jobs.excerpt import chosen_frames
-from spade_cli.jobs.gain import extremes, fitting_gain_db
+from spade_cli.jobs.headroom import extremes, fitting_gain_db
 from spade_cli.jobs.options import Options
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Repair

@@ -3,11 +3,11 @@
 import os
 import textwrap
 
+from spade_cli.arrays import Read
 from spade_cli.audio import replacing
 from spade_cli.detect import Detection
-from spade_cli.measure.canvas import canvas, picture_format, require_extra
-from spade_cli.measure.streams import Read
-from spade_cli.measure.view import view_of
+from spade_cli.pictures.canvas import canvas, picture_format, require_extra
+from spade_cli.pictures.view import view_of
 from spade_cli.text import printable
 
 LONGEST_TITLE = 80
@@ -36,7 +36,7 @@ def draw_sheet(
     excerpt of it that holds the frames of `span`.
     """
     check_plot_path(path)
-    from spade_cli.measure.panels import draw_panels
+    from spade_cli.pictures.panels import draw_panels
 
     view = view_of(
         detection, before, after, rate_hz=rate_hz, span=range(detection.frames) if span is None else span

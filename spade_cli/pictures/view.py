@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Marks, Samples
+from spade_cli.arrays import Marks, Read, Samples
 from spade_cli.detect import Detection
-from spade_cli.measure import sketch
-from spade_cli.measure.sketch import Curve, Marker, Outline
-from spade_cli.measure.streams import Read
+from spade_cli.pictures import sketch
+from spade_cli.pictures.sketch import Curve, Marker, Outline
 
 PASSES = 2
 """How often `view_of` reads the recording, and its repair."""

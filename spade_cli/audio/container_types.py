@@ -57,7 +57,7 @@ class Stream:
 
 
 @dataclass
-class Plan:
+class WritePlan:
     """One output to be written. Writers add to `left_behind` what they cannot carry over."""
 
     path: Path

@@ -23,10 +23,10 @@ from distributed.versions import VersionMismatchWarning
 
 from spade_cli import __version__
 from spade_cli.audio import remove_leftovers
+from spade_cli.batch import cluster_worker
+from spade_cli.batch.tasks import FileJob, Outcome, Task
 from spade_cli.errors import SpadeError
-from spade_cli.jobs import cluster_worker
 from spade_cli.jobs.reports import NotDone, Repair
-from spade_cli.jobs.tasks import Outcome, Task, Work
 
 CONNECT_S = 5
 WAIT_FOR_WORKERS_S = 60
@@ -38,7 +38,7 @@ _INSTALL = f"install spade-cli {__version__} for the scheduler and every worker"
 
 
 def run_on_cluster(
-    work: Work, tasks: Sequence[Task], *, address: str, output_dir: str
+    work: FileJob, tasks: Sequence[Task], *, address: str, output_dir: str
 ) -> Generator[tuple[Task, Outcome], None, None]:
     """Yield each outcome as it comes. Dask gives a lost worker's tasks to the others."""
     with (

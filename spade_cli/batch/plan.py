@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from spade_cli.audio import AUDIO_SUFFIXES, output_suffix
+from spade_cli.batch.tasks import Task
 from spade_cli.errors import SpadeError, UsageError
 from spade_cli.jobs.failures import explain
 from spade_cli.jobs.reports import NotDone
-from spade_cli.jobs.tasks import Task
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     tasks: list[Task] = field(default_factory=list)
     settled: list[NotDone] = field(default_factory=list)
     """Files and folders whose outcome is known without opening them."""
@@ -25,16 +25,16 @@ class Plan:
         return len(self.tasks) + len(self.settled)
 
 
-def plan_analyses(inputs: Sequence[str]) -> Plan:
-    plan = Plan()
+def plan_analyses(inputs: Sequence[str]) -> BatchPlan:
+    plan = BatchPlan()
     for path in dict.fromkeys(path for path, _ in _files(inputs, plan.settled)):
         plan.tasks.append(Task(path, size_bytes=_size_bytes(path)))
     return plan
 
 
-def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_existing: bool) -> Plan:
+def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_existing: bool) -> BatchPlan:
     """Mirror each folder's contents, and put each file named by itself, in `output_dir`."""
-    plan = Plan()
+    plan = BatchPlan()
     tasks = []
     for path, relative in _files(inputs, plan.settled, leave_out=Path(output_dir)):
         output = Path(output_dir, relative.parent, relative.stem + output_suffix(path))

@@ -26,10 +26,10 @@ class Task(NamedTuple):
 
 
 Outcome = Analysis | NotDone
-Work = Callable[[Task, Runtime], Outcome]
+FileJob = Callable[[Task, Runtime], Outcome]
 
 
-def attempt(work: Work, task: Task, runtime: Runtime, *, alone: bool = False) -> Outcome:
+def attempt(work: FileJob, task: Task, runtime: Runtime, *, alone: bool = False) -> Outcome:
     """A flag that does not suit a file fails that file in a batch, but is wrong usage if it is `alone`."""
     try:
         return work(task, runtime)

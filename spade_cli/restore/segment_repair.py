@@ -9,10 +9,10 @@ from spade_cli.restore.channels import Group, damaged_groups
 from spade_cli.restore.passes import merge, refine
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.settings import Settings
-from spade_cli.restore.work import Work
+from spade_cli.restore.work import SegmentWork
 
 
-def repair(segment: Segment, rate_hz: int, settings: Settings, work: Work) -> Samples:
+def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork) -> Samples:
     """The wanted frames. Only marked samples differ from the input, and only outward."""
     restored = segment.samples[segment.wanted].copy()
     if not segment.marks[segment.wanted].any():
@@ -31,7 +31,7 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: Work) -> Sa
     return restored
 
 
-def _estimate(group: Group, recipe: presets.Recipe, work: Work) -> Rows:
+def _estimate(group: Group, recipe: presets.Recipe, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
     estimate = solve_blocks(group, recipe.blocks, slice(0, group.y.shape[1]), work.part(0.3))

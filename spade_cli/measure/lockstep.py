@@ -1,14 +1,11 @@
 """Reading several streams of audio side by side."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
 import numpy as np
 
 from spade_cli.arrays import Samples
-
-Read = Callable[[], Iterable[Samples]]
-"""Starts a fresh pass over a recording."""
 
 CHUNK_FRAMES = 32768
 

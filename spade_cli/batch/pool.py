@@ -15,17 +15,17 @@ from itertools import accumulate
 from multiprocessing.connection import wait
 
 from spade_cli.audio import remove_leftovers
+from spade_cli.batch.stop_signals import signals_held
+from spade_cli.batch.tasks import FileJob, Outcome, Task
+from spade_cli.batch.worker import serve
 from spade_cli.jobs.cores import usable_cores
-from spade_cli.jobs.stop_signals import signals_held
-from spade_cli.jobs.tasks import Outcome, Task, Work
-from spade_cli.jobs.worker import serve
 
 _STOP_WITHIN_S = 1.2
 _SHORT_FILE_BYTES = 500_000
 
 
 def run_locally(
-    work: Work, tasks: Sequence[Task], *, cores: int, on_progress: Callable[[Task, float], None]
+    work: FileJob, tasks: Sequence[Task], *, cores: int, on_progress: Callable[[Task, float], None]
 ) -> Generator[tuple[Task, Outcome], None, None]:
     """Yield each outcome as it comes. Closing the generator stops all workers."""
     waiting = deque(zip(tasks, _share_cores(tasks, cores), strict=True))
@@ -86,7 +86,7 @@ def _share_cores(tasks: Sequence[Task], cores: int) -> list[int]:
 class _Worker:
     """The pool's end of a worker process."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: FileJob) -> None:
         # Forking spares each worker the imports. Only Linux's system libraries are safe to fork.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         self.connection, far_end = context.Pipe()
