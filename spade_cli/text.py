@@ -1,4 +1,4 @@
-"""File names and times in messages, on a terminal or in a picture."""
+"""File names, counts and times in messages, on a terminal or in a picture."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -38,3 +38,11 @@ def clock(seconds: float) -> str:
     minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
     hours, minutes = divmod(minutes, 60)
     return (f"{hours}:{minutes:02}" if hours else f"{minutes}") + f":{milliseconds / 1000:06.3f}"
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(1, "file"), count(1200, "file")
+    ('1 file', '1,200 files')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

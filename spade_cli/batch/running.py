@@ -9,12 +9,12 @@ from pathlib import Path
 from spade_cli.batch.plan import BatchPlan
 from spade_cli.batch.pool import run_locally
 from spade_cli.batch.tasks import Outcome, Task
-from spade_cli.detect import Threshold
 from spade_cli.errors import SpadeError
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.file_repair import repair_file
 from spade_cli.jobs.options import Options
 from spade_cli.jobs.runtime import Runtime
+from spade_cli.jobs.search import Search
 from spade_cli.measure.folders import make_output_dir
 
 Outcomes = Generator[Outcome, None, None]
@@ -56,13 +56,11 @@ def repair_many(
             yield outcome
 
 
-def analyze_many(
-    plan: BatchPlan, *, threshold: Threshold | None, cores: int, on_progress: Progress
-) -> Outcomes:
+def analyze_many(plan: BatchPlan, *, search: Search, cores: int, on_progress: Progress) -> Outcomes:
     """One outcome for each file of the plan, in its order. Close the generator to stop."""
     yield from plan.settled
     tally = _Tally(plan.tasks, on_progress)
-    work = partial(_analyze, threshold=threshold)
+    work = partial(_analyze, search=search)
     early: dict[Task, Outcome] = {}
     with closing(run_locally(work, plan.tasks, cores=cores, on_progress=tally.note)) as results:
         for due in plan.tasks:
@@ -77,8 +75,8 @@ def _repair(task: Task, runtime: Runtime, *, options: Options) -> Outcome:
     return repair_file(task.path, task.output, options, runtime, make_folders=True)
 
 
-def _analyze(task: Task, runtime: Runtime, *, threshold: Threshold | None) -> Outcome:
-    return analyze_file(task.path, runtime, threshold=threshold)
+def _analyze(task: Task, runtime: Runtime, *, search: Search) -> Outcome:
+    return analyze_file(task.path, runtime, search=search)
 
 
 class _Tally:

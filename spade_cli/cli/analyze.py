@@ -10,11 +10,12 @@ from spade_cli.batch.tasks import Outcome, attempt
 from spade_cli.cli import flags, terminal, wording
 from spade_cli.cli.outcomes import batch_bar, show_basics
 from spade_cli.cli.status import ExitStatus
-from spade_cli.detect import parse_threshold
+from spade_cli.jobs import findings
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.cores import cores_for
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
+from spade_cli.jobs.search import parse_search
 
 _EXAMPLES = """\b
 Examples:
@@ -28,6 +29,7 @@ Examples:
 @click.command("analyze", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
 @click.argument("paths", nargs=-1, required=True, type=flags.PATH, metavar="FILE...")
 @click.option("--check", is_flag=True, help="Exit with status 3 if any file is clipped.")
+@flags.repair
 @flags.threshold
 @flags.plot
 @click.option(
@@ -44,6 +46,7 @@ def command(
     *,
     paths: tuple[str, ...],
     check: bool,
+    repair: str,
     threshold: str | None,
     plot: str | None,
     labels: str | None,
@@ -56,7 +59,7 @@ def command(
 
     Folders are searched for audio. "-" is standard input.
     """
-    levels = None if threshold is None else parse_threshold(threshold)
+    search = parse_search(threshold, repair)
     cores = cores_for(jobs)
     if "-" in paths and len(paths) > 1:
         raise click.UsageError("standard input must be the only FILE")
@@ -68,7 +71,7 @@ def command(
     def show(outcome: Outcome) -> None:
         counts[outcome.verdict if isinstance(outcome, Analysis) else "failed"] += 1
         if isinstance(outcome, Analysis) and not (quiet or as_json):
-            for line in wording.describe_analysis(outcome, by_hand=levels is not None):
+            for line in findings.describe_analysis(outcome, by_hand=threshold is not None):
                 terminal.emit(line)
         show_basics(outcome, as_json=Analysis if as_json else None)
 
@@ -76,7 +79,7 @@ def command(
         with terminal.progress_bar("Opening", quiet=quiet) as on_stage:
             outcome = attempt(
                 lambda task, runtime: analyze_file(
-                    task.path, runtime, threshold=levels, labels=labels, plot=plot, force=force
+                    task.path, runtime, search=search, labels=labels, plot=plot, force=force
                 ),
                 plan.tasks[0],
                 Runtime(on_progress=on_stage),
@@ -90,7 +93,7 @@ def command(
 
         with (
             batch_bar(len(plan), counts.total, quiet=quiet) as on_progress,
-            closing(analyze_many(plan, threshold=levels, cores=cores, on_progress=on_progress)) as outcomes,
+            closing(analyze_many(plan, search=search, cores=cores, on_progress=on_progress)) as outcomes,
         ):
             for outcome in outcomes:
                 show(outcome)

@@ -8,9 +8,9 @@ import click
 
 from spade_cli.cli import flags
 from spade_cli.cli.repairing import repair_batch, repair_one
-from spade_cli.detect import parse_threshold
 from spade_cli.jobs.cores import cores_for
 from spade_cli.jobs.options import Options, parse_gain, parse_time
+from spade_cli.jobs.search import parse_search
 from spade_cli.restore import ALGORITHMS, PRESETS, Settings
 
 _EXAMPLES = """\b
@@ -34,6 +34,7 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
     default="balanced",
     help="Speed against quality; paper is SPADE as published.  [default: balanced]",
 )
+@flags.repair
 @flags.threshold
 @flags.sample_format
 @click.option(
@@ -71,6 +72,7 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
 def command(
     *,
     paths: tuple[str, ...],
+    repair: str,
     threshold: str | None,
     format: str,
     gain: str,
@@ -94,7 +96,7 @@ def command(
     """
     options = Options(
         settings=Settings(**solver),
-        threshold=None if threshold is None else parse_threshold(threshold),
+        search=parse_search(threshold, repair, preset=solver["preset"]),
         format=format,
         gain_db=parse_gain(gain),
         start_s=parse_time(start, name="start"),

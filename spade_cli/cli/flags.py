@@ -40,6 +40,13 @@ class CommandWithHeadings(click.Command):
                 formatter.write_dl(records, col_max=24)
 
 
+repair = click.option(
+    "--repair",
+    default="auto",
+    metavar="KINDS",
+    help="auto takes whatever the evidence clearly shows. Or name any of clipping, filter, saturation "
+    "and wraparound; the last three then need less evidence.  [default: auto]",
+)
 threshold = click.option(
     "--threshold",
     metavar="LEVEL",

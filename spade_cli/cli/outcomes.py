@@ -8,6 +8,8 @@ from spade_cli.batch.tasks import Outcome
 from spade_cli.cli import terminal
 from spade_cli.jobs.reports import Analysis, NotDone
 
+_EMPTY_LISTS = dict.fromkeys(("levels", "worst", "repairs", "warnings"), ())
+
 
 def show_basics(outcome: Outcome, *, as_json: type[Analysis] | None) -> None:
     """Errors and warnings, which no flag silences, and the JSON line with every field of `as_json`."""
@@ -19,7 +21,7 @@ def show_basics(outcome: Outcome, *, as_json: type[Analysis] | None) -> None:
             terminal.warn(warning)
     if as_json:
         known = {name: value for name, value in asdict(outcome).items() if value is not None}
-        blank = {field.name: None for field in fields(as_json)} | {"levels": (), "worst": (), "warnings": ()}
+        blank = {field.name: None for field in fields(as_json)} | _EMPTY_LISTS
         terminal.emit_json(blank | {"error": None} | known)
 
 

@@ -1,10 +1,10 @@
 """Analyze one file, and write the label track or plot that was asked for."""
 
 from spade_cli.audio import open_source
-from spade_cli.detect import Threshold
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
+from spade_cli.jobs.search import Search
 from spade_cli.jobs.side_files import check_side_files, draw_plot, write_labels
 
 
@@ -12,14 +12,14 @@ def analyze_file(
     path: str,
     runtime: Runtime,
     *,
-    threshold: Threshold | None,
+    search: Search,
     labels: str | None = None,
     plot: str | None = None,
     force: bool = False,
 ) -> Analysis:
     check_side_files(labels=labels, plot=plot, audio=[path], force=force)
     with open_source(path) as source:
-        recording = Recording(source, threshold=threshold, runtime=runtime)
+        recording = Recording(source, search=search, runtime=runtime)
         if labels is not None:
             write_labels(labels, recording, force=force)
         if plot is not None:

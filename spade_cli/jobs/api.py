@@ -7,7 +7,6 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.detect import Threshold, parse_threshold
 from spade_cli.errors import UsageError
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.array_audio import ArrayAudio
@@ -18,10 +17,10 @@ from spade_cli.jobs.options import Options, parse_gain, parse_time
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis, Repair
 from spade_cli.jobs.runtime import Runtime
+from spade_cli.jobs.search import KindsLike, ThresholdLike, parse_search
 from spade_cli.restore import Settings
 
 PathLike = str | os.PathLike[str]
-ThresholdLike = str | float | tuple[float | None, float | None]
 AudioArray = NDArray[np.floating[Any]] | NDArray[np.int16] | NDArray[np.int32]
 
 
@@ -31,6 +30,7 @@ def declip(
     *,
     preset: str = "balanced",
     threshold: ThresholdLike | None = None,
+    repair: KindsLike = "clipping",
     algorithm: str | None = None,
     redundancy: int | None = None,
     window: int | None = None,
@@ -44,14 +44,15 @@ def declip(
 ) -> NDArray[np.floating[Any]]:
     """Find the clipping in `samples` and return a repaired copy.
 
-    Only clipped samples change, and only outward, so the result may exceed ±1. Audio that is
-    clean or doubtful comes back equal; `analyze` tells which it was.
+    Unless `repair` says otherwise, only clipped samples change, and only outward. The result may
+    exceed ±1. Audio that is clean or doubtful comes back equal; `analyze` tells which it was.
 
     Args:
         samples: Shaped (frames,) or (frames, channels), as soundfile reads them.
         rate: The sample rate in hertz.
         preset: "fast", "balanced", "best" or "paper". It decides every option left at None.
         threshold: Overrides detection: 0.5, "-6dB", (-0.35, 0.6) or (None, 0.6). Full scale is 1.
+        repair: "auto", or any of "clipping", "filter", "saturation" and "wraparound".
         algorithm: "a-spade", "s-spade" or "s-spade-original".
         redundancy: Oversampling of the DFT, 1 to 16.
         window: Block length in samples.
@@ -88,7 +89,8 @@ def declip(
         independent_channels=independent_channels,
     )
     audio = ArrayAudio(samples, rate)
-    recording = Recording(audio, threshold=_threshold(threshold), runtime=Runtime(cores=cores_for(jobs)))
+    search = parse_search(threshold, repair, preset=preset)
+    recording = Recording(audio, search=search, runtime=Runtime(cores=cores_for(jobs)))
     result = np.empty((audio.frames, audio.channels), audio.result_type)
     position = 0
     with closing(recording.restored(recording.whole, settings)) as pairs:
@@ -104,6 +106,7 @@ def declip_file(
     *,
     preset: str = "balanced",
     threshold: ThresholdLike | None = None,
+    repair: KindsLike = "auto",
     format: str = "same",
     gain: str | float = "auto",
     start: str | float | None = None,
@@ -129,6 +132,7 @@ def declip_file(
     Args:
         source: An audio file.
         target: The file to write. Its extension chooses the container.
+        repair: As in `declip`, but "auto" by default: whatever the evidence clearly shows.
         format: "same", "pcm16", "pcm24", "pcm32", "float" or "double".
         gain: Decibels, or "auto": 0 dB if the format holds the restored peaks, or else just enough less.
         start: Write only an excerpt from here: seconds, "MM:SS" or "HH:MM:SS".
@@ -157,7 +161,7 @@ def declip_file(
     )
     options = Options(
         settings=settings,
-        threshold=_threshold(threshold),
+        search=parse_search(threshold, repair, preset=preset),
         format=format,
         gain_db=parse_gain(gain),
         start_s=parse_time(start, name="start"),
@@ -171,18 +175,27 @@ def declip_file(
 
 
 @overload
-def analyze(source: PathLike, *, threshold: ThresholdLike | None = None) -> Analysis: ...
-@overload
-def analyze(source: AudioArray, rate: int, *, threshold: ThresholdLike | None = None) -> Analysis: ...
 def analyze(
-    source: PathLike | AudioArray, rate: int | None = None, *, threshold: ThresholdLike | None = None
+    source: PathLike, *, threshold: ThresholdLike | None = None, repair: KindsLike = "auto"
+) -> Analysis: ...
+@overload
+def analyze(
+    source: AudioArray, rate: int, *, threshold: ThresholdLike | None = None, repair: KindsLike = "auto"
+) -> Analysis: ...
+def analyze(
+    source: PathLike | AudioArray,
+    rate: int | None = None,
+    *,
+    threshold: ThresholdLike | None = None,
+    repair: KindsLike = "auto",
 ) -> Analysis:
-    """Tell whether, where and how badly audio is clipped, as `declip` would find it.
+    """Tell whether, where and how badly audio is clipped, as `declip_file` would find it.
 
     Args:
         source: The path of an audio file, or samples as `declip` takes them.
         rate: The sample rate in hertz: required with samples, refused with a path.
         threshold: Overrides detection, as in `declip`.
+        repair: The kinds of overload to look for, as in `declip_file`.
 
     Raises:
         UsageError: An argument is impossible.
@@ -191,14 +204,10 @@ def analyze(
     >>> analyze(np.zeros(1000), 8000).verdict
     'clean'
     """
-    levels = _threshold(threshold)
+    search = parse_search(threshold, repair)
     if not isinstance(source, str | os.PathLike):
-        return Recording(ArrayAudio(source, rate), threshold=levels, runtime=Runtime()).analysis(None)
+        return Recording(ArrayAudio(source, rate), search=search, runtime=Runtime()).analysis(None)
     if rate is not None:
         raise UsageError("rate: a file states its own; give a rate only with samples")
     with as_spade_errors(os.fspath(source)):
-        return analyze_file(os.fspath(source), Runtime(), threshold=levels)
-
-
-def _threshold(value: ThresholdLike | None) -> Threshold | None:
-    return None if value is None else parse_threshold(value)
+        return analyze_file(os.fspath(source), Runtime(), search=search)

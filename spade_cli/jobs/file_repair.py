@@ -32,7 +32,7 @@ def repair_file(
         check_target(output, source, format=options.format, force=options.force)
         if not make_folders:
             check_writable(output, force=options.force)
-        recording = Recording(source, threshold=options.threshold, runtime=runtime)
+        recording = Recording(source, search=options.search, runtime=runtime)
         span = chosen_frames(options, name=source.name, rate_hz=source.rate_hz, frames=len(recording.whole))
         clipped = recording.clipped_samples(span)
         report = Repair(
@@ -43,7 +43,7 @@ def repair_file(
             gain_db=None,
             saturated_samples=0,
         )
-        if options.threshold is not None and _is_far_too_low(report):
+        if options.search.threshold is not None and _is_far_too_low(report):
             doubt = (
                 f"the threshold looks too low: it marks {report.clipped_percent:.0f} % of the samples, "
                 f"and peaks reach {report.peak:.3g}; set it just under the flat tops"

@@ -4,8 +4,8 @@ import math
 import re
 from typing import Literal, NamedTuple
 
-from spade_cli.detect import Threshold
 from spade_cli.errors import UsageError
+from spade_cli.jobs.search import Search
 from spade_cli.restore import Settings
 
 MAX_GAIN_DB = 200
@@ -16,7 +16,7 @@ class Options(NamedTuple):
     """Everything about a repair but its paths and its cores. Travels to other processes."""
 
     settings: Settings
-    threshold: Threshold | None = None
+    search: Search
     format: str = "same"
     gain_db: float | None = None  # None is "auto"
     start_s: float | None = None

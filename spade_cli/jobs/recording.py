@@ -9,10 +9,11 @@ import numpy as np
 
 from spade_cli.arrays import Marks, Samples
 from spade_cli.audio import SampleFormat
-from spade_cli.detect import Threshold, detect
+from spade_cli.detect import detect
 from spade_cli.jobs.excerpt import within
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
+from spade_cli.jobs.search import Search
 from spade_cli.restore import Settings, restore
 from spade_cli.text import named
 
@@ -41,14 +42,14 @@ class Audio(Protocol):
 class Recording:
     """Audio together with the clipping that was found in all of it."""
 
-    def __init__(self, audio: Audio, *, threshold: Threshold | None, runtime: Runtime) -> None:
+    def __init__(self, audio: Audio, *, search: Search, runtime: Runtime) -> None:
         self.audio, self._runtime = audio, runtime
         self.detection = detect(
             lambda: runtime.counted(audio.chunks(), "Checking", audio.frames),
             rate_hz=audio.rate_hz,
             channels=audio.channels,
             step=audio.sample_format.step,
-            threshold=threshold,
+            threshold=search.threshold,
         )
         self.whole = range(self.detection.frames)
 
@@ -64,6 +65,7 @@ class Recording:
             worst=found.worst,
             doubt=found.doubt,
             suggested_threshold=found.suggested_threshold,
+            repairs=("clipping",) if found.verdict == "clipped" else (),
             peak=found.peak,
             rate_hz=self.audio.rate_hz,
             channels=self.audio.channels,
@@ -80,7 +82,7 @@ class Recording:
             return 0
         if span == self.whole:
             return self.detection.clipped_samples
-        return sum(int(np.count_nonzero(marks)) for _, marks in self._marked(span))
+        return sum(int(np.count_nonzero(marks)) for _, marks in self.marked(span))
 
     def restored(self, span: range, settings: Settings) -> Generator[tuple[Samples, Samples], None, None]:
         """Chunks of `span` before and after the repair. Close it to stop the solver's threads at once."""
@@ -93,7 +95,7 @@ class Recording:
 
         def feed() -> Iterator[tuple[Samples, Marks]]:
             position = padded.start
-            for chunk, marks in self._marked(padded):
+            for chunk, marks in self.marked(padded):
                 originals.extend(within([chunk], span, first_frame=position))
                 position += len(chunk)
                 yield chunk, marks
@@ -108,7 +110,8 @@ class Recording:
         with closing(chunks):
             yield from _in_step(originals, within(chunks, span, first_frame=padded.start))
 
-    def _marked(self, span: range) -> Iterator[tuple[Samples, Marks]]:
+    def marked(self, span: range) -> Iterator[tuple[Samples, Marks]]:
+        """Chunks of `span` as they were recorded, each with the marks of its damaged samples."""
         position = span.start
         for chunk in self.original(span):
             yield chunk, self.detection.marks(chunk, position)

@@ -34,6 +34,12 @@ class Analysis:
     channels: int
     duration_s: float
     warnings: tuple[str, ...]
+    repairs: tuple[str, ...] = ()
+    """The kinds of overload that were repaired, or would be, as `repair` names them."""
+    cause: str | None = None
+    """What happened to the recording, in words, if it was more than plain clipping."""
+    suggested_repair: str | None = None
+    """The `repair` that would act on a doubtful file."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from spade_cli.batch import worker
 from spade_cli.batch.pool import run_locally
 from spade_cli.batch.tasks import Task
-from spade_cli.jobs import worker
 from spade_cli.jobs.reports import NotDone
 
 
