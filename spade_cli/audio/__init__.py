@@ -4,7 +4,9 @@ Uncompressed samples are read and written here, since carrying metadata over and
 chunk parser anyway. Compressed ones go through libsndfile, and what that cannot read through ffmpeg.
 """
 
-from spade_cli.audio.atomic import check_writable, remove_leftovers, replacing
+from spade_cli.audio.atomic import remove_leftovers
+from spade_cli.audio.gate import check_writable, refusal, replacing
+from spade_cli.audio.identity import is_taken, place
 from spade_cli.audio.outputs import AUDIO_SUFFIXES, output_suffix
 from spade_cli.audio.problems import MAX_CHANNELS, MAX_RATE_HZ
 from spade_cli.audio.sample_formats import FORMAT_NAMES, SampleFormat
@@ -21,9 +23,12 @@ __all__ = [
     "Target",
     "check_target",
     "check_writable",
+    "is_taken",
     "open_source",
     "open_target",
     "output_suffix",
+    "place",
+    "refusal",
     "remove_leftovers",
     "replacing",
 ]

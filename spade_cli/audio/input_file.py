@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
+from spade_cli.audio.identity import Version, place
 from spade_cli.audio.problems import MAX_PARSED_BYTES, FileProblem
 from spade_cli.audio.scratch import (
     BLOCK_BYTES,
@@ -49,7 +50,9 @@ class InputFile:
         if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
             raise FileProblem("no audio is piped in; name a file instead of -")
         self._file: BinaryIO = sys.stdin.buffer if is_stdin else self._hold(Path(path))
-        self.piped = is_stdin or not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        opened = os.fstat(self._file.fileno())
+        self.version, self.place = Version.of(opened), place(path)
+        self.piped = is_stdin or not stat.S_ISREG(opened.st_mode)
         if self.piped:
             if not is_stdin and Path(path).is_char_device():
                 raise FileProblem("is a device, not an audio file")
@@ -65,6 +68,9 @@ class InputFile:
     def _hold(self, path: Path) -> BinaryIO:
         return self.resources.enter_context(path.open("rb"))
 
+    def close(self) -> None:
+        self._file.close()
+
     def path(self) -> Path:
         """A path by which a decoder can open this very file."""
         if not os.path.samestat(self._path.stat(), self.status):
@@ -72,6 +78,7 @@ class InputFile:
         return self._path
 
     def warn(self, text: str) -> None:
+        """Tell the user that the read may not be whole, which also bars replacing this file in place."""
         if text not in self.warnings:
             self.warnings.append(text)
 

@@ -25,7 +25,7 @@ class Source:
         self.sample_format = stream.sample_format
         self.warnings = file.warnings
         self.file, self.stream = file, stream
-        self._counted = False
+        self.was_read_through = False
         self._passes: weakref.WeakSet[Pass] = weakref.WeakSet()
 
     def chunks(self) -> Iterator[Samples]:
@@ -40,6 +40,11 @@ class Source:
             if not getattr(chunks, "gi_running", False):
                 chunks.close()
 
+    def release(self) -> None:
+        """Let go of the file, so that it can be replaced."""
+        self.close()
+        self.file.close()
+
     def _read(self) -> Pass:
         frames = 0
         with blaming(self.name, "read"), closing(self.stream.read()) as chunks:
@@ -48,9 +53,9 @@ class Source:
                     self._check_floats(samples, first_frame=frames)
                 frames += len(samples)
                 yield samples
-            if self._counted and frames != self.frames:
+            if self.was_read_through and frames != self.frames:
                 raise FileProblem(CHANGED)
-        self.frames, self._counted = frames, True
+        self.frames, self.was_read_through = frames, True
 
     def _check_floats(self, samples: Samples, *, first_frame: int) -> None:
         if samples.min(initial=0) >= -MAX_SAMPLE and samples.max(initial=0) <= MAX_SAMPLE:

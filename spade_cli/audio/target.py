@@ -1,14 +1,16 @@
 """An output: refused before any work if it cannot be, and put in place only when it is whole."""
 
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from spade_cli.arrays import Samples
-from spade_cli.audio.atomic import check_writable, is_stream, output_name, real_path, replacing
 from spade_cli.audio.container_types import Write, WritePlan
+from spade_cli.audio.gate import ANOTHER_NAME, check_writable, is_stream, output_name, replacing
+from spade_cli.audio.identity import real_path
 from spade_cli.audio.outputs import KINDS, WAV, OutputKind
 from spade_cli.audio.pcm import WIDTH_BYTES
 from spade_cli.audio.problems import FileProblem, blaming
@@ -45,11 +47,25 @@ class Target:
 
 
 def check_target(
-    path: str | os.PathLike[str], source: Source, *, format: str = "same", force: bool = False
+    path: str | os.PathLike[str],
+    source: Source,
+    *,
+    format: str = "same",
+    force: bool = False,
+    missing_folder_ok: bool = False,
+    repeated: bool = False,
+    advice: str = ANOTHER_NAME,
 ) -> None:
-    """Refuse a name or format as `open_target` would, writing nothing. The folder need not exist yet."""
-    _choose(path, source, format=format, force=force)
-    check_writable(path, force=force, missing_folder_ok=True)
+    """Refuse a name or format as `open_target` would, writing nothing."""
+    _choose(path, source, format=format)
+    check_writable(
+        path,
+        force=force,
+        source=source,
+        missing_folder_ok=missing_folder_ok,
+        repeated=repeated,
+        advice=advice,
+    )
 
 
 @contextmanager
@@ -59,6 +75,7 @@ def open_target(
     *,
     format: str = "same",
     force: bool = False,
+    repeated: bool = False,
     start_frame: int = 0,
     frames: int | None = None,
 ) -> Iterator[Target]:
@@ -66,10 +83,10 @@ def open_target(
 
     `start_frame` and `frames` mark an excerpt, whose metadata must not point to the wrong places.
     """
-    kind, sample_format = _choose(path, source, format=format, force=force)
+    kind, sample_format = _choose(path, source, format=format)
     is_excerpt = start_frame > 0 or (frames is not None and frames < source.frames)
     remaining = max(source.frames - start_frame, 0)
-    with replacing(path, force=force) as temporary:
+    with replacing(path, force=force, source=source, repeated=repeated) as temporary:
         plan = WritePlan(
             path=temporary,
             scratch_dir=temporary_folder() if is_stream(path) else real_path(path).parent,
@@ -90,9 +107,7 @@ def open_target(
             target.warnings.append(f"metadata left behind: {listed}")
 
 
-def _choose(
-    path: str | os.PathLike[str], source: Source, *, format: str, force: bool
-) -> tuple[OutputKind, SampleFormat]:
+def _choose(path: str | os.PathLike[str], source: Source, *, format: str) -> tuple[OutputKind, SampleFormat]:
     name = output_name(path)
     kind = KINDS.get(Path(path).suffix.lower(), WAV if is_stream(path) else None)
     if kind is None:
@@ -101,24 +116,16 @@ def _choose(
         raise UsageError(f"{name}: cannot write this kind of file; end the name in one of {' '.join(KINDS)}")
     kind.check_format_name(name, format)
     with blaming(name, "write"):
-        if os.fspath(path) == "-":
-            if sys.stdout is None or sys.stdout.isatty():
-                raise FileProblem("is a terminal or closed; redirect it, or name an output file")
-        elif not force:
-            with suppress(FileNotFoundError):
-                if os.path.samestat(Path(path).stat(), source.file.status):
-                    raise FileProblem(
-                        "is the input itself; choose another name, or use --force to replace it"
-                    )
+        if os.fspath(path) == "-" and (sys.stdout is None or sys.stdout.isatty()):
+            raise FileProblem("is a terminal or closed; redirect it, or name an output file")
         return kind, kind.choose_format(source.stream, format)
 
 
 def _check_space(plan: WritePlan) -> None:
     needed = plan.expected_frames * plan.stream.channels * WIDTH_BYTES[plan.sample_format.name]
-    with suppress(OSError, AttributeError):  # Windows has no statvfs
-        disk = os.statvfs(plan.scratch_dir)
-        free = disk.f_bavail * disk.f_frsize
-        if disk.f_blocks and needed > free:  # some network file systems report no sizes
+    with suppress(OSError):
+        total, _, free = shutil.disk_usage(plan.scratch_dir)
+        if total and needed > free:  # some network file systems report no sizes
             raise FileProblem(
                 f"needs {needed / 1e6:,.1f} MB, but {plan.scratch_dir} has {free / 1e6:,.1f} MB free"
             )

@@ -3,15 +3,15 @@
 # ruff: noqa: PTH110, PTH112, PTH113 (where access is denied, os.path answers no but pathlib raises)
 
 import os
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from spade_cli.audio import AUDIO_SUFFIXES, output_suffix
+from spade_cli.audio import AUDIO_SUFFIXES, is_taken, output_suffix, place, refusal
 from spade_cli.batch.tasks import Task
 from spade_cli.errors import SpadeError, UsageError
 from spade_cli.jobs.failures import explain
+from spade_cli.jobs.file_repair import KEEP_EXISTING
 from spade_cli.jobs.reports import NotDone
 
 
@@ -40,7 +40,7 @@ def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_ex
         output = Path(output_dir, relative.parent, relative.stem + output_suffix(path))
         tasks.append(Task(path, str(output), _size_bytes(path)))
     # Beside other inputs the folder is passed over, but whoever named it may keep originals there.
-    output_dir_is_named = _identity(output_dir) in map(_identity, inputs)
+    output_dir_is_named = place(output_dir) in map(place, inputs)
     for task in _without_collisions(tasks):
         assert task.output is not None
         if force and output_dir_is_named and _would_replace_another(task.path, task.output):
@@ -48,16 +48,15 @@ def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_ex
                 f"{task.path} would be written over {task.output}, whose folder is named as an input; "
                 "leave that folder out, or choose another --output-dir"
             )
-        if force or not os.path.lexists(task.output):
+        if force or not is_taken(task.output):
             plan.tasks.append(task)
         elif skip_existing:
             plan.settled.append(NotDone(path=task.path, output=task.output, status="skipped"))
-        elif _identity(task.output) == _identity(task.path):
-            advice = "choose another --output-dir, or use --force to replace it"
-            plan.settled.append(task.failed(f"{task.output}: is the input itself; {advice}"))
         else:
-            advice = "use --skip-existing to keep it or --force to replace it"
-            plan.settled.append(task.failed(f"{task.output}: already exists; {advice}"))
+            is_input = place(task.output) == place(task.path)
+            advice = "choose another --output-dir" if is_input else KEEP_EXISTING
+            cause = refusal(task.output, is_input=is_input, advice=advice)
+            plan.settled.append(task.failed(f"{task.output}: {cause}"))
     # Long files go first, so that the end of the batch does not wait for one of them.
     plan.tasks.sort(key=lambda task: -task.effort)
     return plan
@@ -67,10 +66,10 @@ def _files(
     inputs: Sequence[str], failures: list[NotDone], *, leave_out: Path | None = None
 ) -> list[tuple[str, Path]]:
     """Each file, with its path below the input that led to it."""
-    closed = frozenset() if leave_out is None else frozenset({os.path.realpath(leave_out)})
+    closed = frozenset() if leave_out is None else frozenset({place(leave_out)})
     files: list[tuple[str, Path]] = []
     for name in inputs:
-        if len(inputs) > 1 and os.path.realpath(name) in closed:  # as in `spade declip * --output-dir out`
+        if len(inputs) > 1 and place(name) in closed:  # as in `spade declip * --output-dir out`
             continue
         if name != "-" and os.path.isdir(name):
             files += [(str(path), path.relative_to(name)) for path in _search(Path(name), closed, failures)]
@@ -81,9 +80,9 @@ def _files(
     return files
 
 
-def _search(folder: Path, closed: frozenset[str], failures: list[NotDone]) -> Iterator[Path]:
-    """Audio files by extension, following links. `closed` holds the real paths not to enter."""
-    closed |= {os.path.realpath(folder)}  # a link back to it would never end
+def _search(folder: Path, closed: frozenset[Hashable], failures: list[NotDone]) -> Iterator[Path]:
+    """Audio files by extension, following links. `closed` holds the places not to enter."""
+    closed |= {place(folder)}  # a link back to it would never end
     try:
         with os.scandir(folder) as listing:
             entries = sorted(listing, key=lambda entry: entry.name)
@@ -95,7 +94,7 @@ def _search(folder: Path, closed: frozenset[str], failures: list[NotDone]) -> It
         if entry.name.startswith("."):  # such as the "._take.wav" that macOS leaves on other disks
             continue
         if os.path.isdir(path):
-            if os.path.realpath(path) not in closed:
+            if place(path) not in closed:
                 yield from _search(path, closed, failures)
         # A broken link is kept, to be reported. A pipe is not: opening it would wait for ever.
         elif path.suffix.lower() in AUDIO_SUFFIXES and (os.path.isfile(path) or not os.path.exists(path)):
@@ -104,12 +103,12 @@ def _search(folder: Path, closed: frozenset[str], failures: list[NotDone]) -> It
 
 def _without_collisions(tasks: list[Task]) -> list[Task]:
     """Drop files that were named twice, and refuse to let one output land on another file of the batch."""
-    sources = [_identity(task.path) for task in tasks]
+    sources = [place(task.path) for task in tasks]
     readers = dict(zip(sources, tasks, strict=True))
-    writers: dict[str, tuple[str, Task]] = {}
+    writers: dict[Hashable, tuple[Hashable, Task]] = {}
     for source, task in zip(sources, tasks, strict=True):
         assert task.output is not None
-        output = _identity(task.output)
+        output = place(task.output)
         first_source, first = writers.setdefault(output, (source, task))
         if first_source != source:
             raise UsageError(
@@ -125,13 +124,7 @@ def _without_collisions(tasks: list[Task]) -> list[Task]:
 
 
 def _would_replace_another(path: str, output: str) -> bool:
-    return os.path.exists(output) and _identity(output) != _identity(path)
-
-
-def _identity(path: str) -> str:
-    """Equal for two names of one file. The usual disks of macOS and Windows ignore case."""
-    real = os.path.realpath(path)
-    return real.casefold() if sys.platform in ("darwin", "win32") else real
+    return is_taken(output) and place(output) != place(path)
 
 
 def _size_bytes(path: str) -> int:

@@ -46,9 +46,7 @@ def repair_many(
     else:
         from spade_cli.batch.cluster import run_on_cluster
 
-        # The plan has dealt with existing outputs. One that a task finds now is the work
-        # of a worker that was lost before it could report.
-        work = partial(_repair, options=options._replace(force=True))
+        work = partial(_repair, options=options._replace(repeated=True))
         results = run_on_cluster(work, plan.tasks, address=scheduler, output_dir=output_dir)
     with closing(results):
         for task, outcome in results:
@@ -72,7 +70,7 @@ def analyze_many(plan: BatchPlan, *, search: Search, cores: int, on_progress: Pr
 
 def _repair(task: Task, runtime: Runtime, *, options: Options) -> Outcome:
     assert task.output is not None
-    return repair_file(task.path, task.output, options, runtime, make_folders=True)
+    return repair_file(task.path, task.output, options, runtime, in_batch=True)
 
 
 def _analyze(task: Task, runtime: Runtime, *, search: Search) -> Outcome:

@@ -28,6 +28,7 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
 
 @click.command("declip", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
 @click.argument("paths", nargs=-1, type=flags.PATH, metavar="IN OUT | IN... --output-dir DIR")
+@click.option("--output", "-o", type=flags.PATH, metavar="FILE", help="The same as OUT.")
 @click.option(
     "--preset",
     type=click.Choice(PRESETS),
@@ -72,6 +73,7 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
 def command(
     *,
     paths: tuple[str, ...],
+    output: str | None,
     repair: str,
     threshold: str | None,
     format: str,
@@ -109,6 +111,10 @@ def command(
     cores = cores_for(jobs)
     _refuse(force and skip_existing, "--force replaces outputs and --skip-existing keeps them; choose one")
     _refuse(scheduler == "", flags.EMPTY_NAME)
+    if output is not None:
+        _refuse(output_dir is not None, "--output names one file and --output-dir a folder; choose one")
+        _refuse(len(paths) != 1, "--output takes exactly one IN; for several, use --output-dir DIR")
+        paths = (*paths, output)
     if output_dir is None:
         _refuse(len(paths) != 2, "give IN and OUT, or any number of inputs with --output-dir DIR")
         path, output = paths
@@ -137,7 +143,7 @@ def command(
 
 def _is_folder(name: str) -> bool:
     # pathlib raises if access is denied.
-    return name.endswith(os.sep) or (name != "-" and os.path.isdir(name))  # noqa: PTH112
+    return name.endswith(("/", os.sep)) or (name != "-" and os.path.isdir(name))  # noqa: PTH112
 
 
 def _refuse(wrong: bool, message: str) -> None:

@@ -1,10 +1,10 @@
 """`spade declip` at work: run one file or a batch, and tell the user how it went."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 
+from spade_cli.audio import is_taken
 from spade_cli.batch.tasks import Task, attempt
 from spade_cli.cli import terminal, wording
 from spade_cli.cli.outcomes import batch_bar, show_basics
@@ -21,7 +21,7 @@ _STATUSES = ("repaired", "unchanged", "skipped", "failed")
 def repair_one(
     path: str, output: str, options: Options, *, cores: int, skip_existing: bool, quiet: bool, as_json: bool
 ) -> ExitStatus:
-    if skip_existing and output != "-" and os.path.lexists(output):
+    if skip_existing and output != "-" and is_taken(output):
         show_basics(NotDone(path=path, output=output, status="skipped"), as_json=Repair if as_json else None)
         if not quiet:
             terminal.say(f"{path}: skipped, because {output} exists.")

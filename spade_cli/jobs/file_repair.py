@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from spade_cli.arrays import Samples
-from spade_cli.audio import Target, check_target, check_writable, open_source, open_target
+from spade_cli.audio import Target, check_target, open_source, open_target
 from spade_cli.jobs.excerpt import chosen_frames
 from spade_cli.jobs.headroom import extremes, fitting_gain_db
 from spade_cli.jobs.options import Options
@@ -21,17 +21,28 @@ from spade_cli.jobs.spool import Spool
 from spade_cli.text import named
 
 _SPOOL_MEMORY_BYTES = 4 << 20
+KEEP_EXISTING = "use --skip-existing to keep it"
+# `spade declip *.wav` in a folder of two takes names the second as the output.
+_IF_MEANT_AS_INPUT = "use --output-dir DIR to repair several files, or choose another name"
 
 
 def repair_file(
-    path: str, output: str, options: Options, runtime: Runtime, *, make_folders: bool = False
+    path: str, output: str, options: Options, runtime: Runtime, *, in_batch: bool = False
 ) -> Repair:
     """Whatever can be refused is refused before the audio is read."""
     check_side_files(plot=options.plot, audio=[path, output], force=options.force)
     with open_source(path) as source:
-        check_target(output, source, format=options.format, force=options.force)
-        if not make_folders:
-            check_writable(output, force=options.force)
+        check_output = partial(
+            check_target,
+            output,
+            source,
+            format=options.format,
+            force=options.force,
+            missing_folder_ok=in_batch,
+            repeated=options.repeated,
+            advice=KEEP_EXISTING if in_batch else _IF_MEANT_AS_INPUT,
+        )
+        check_output()
         recording = Recording(source, search=options.search, runtime=runtime)
         span = chosen_frames(options, name=source.name, rate_hz=source.rate_hz, frames=len(recording.whole))
         clipped = recording.clipped_samples(span)
@@ -49,15 +60,19 @@ def repair_file(
                 f"and peaks reach {report.peak:.3g}; set it just under the flat tops"
             )
             report = replace(report, warnings=(*report.warnings, *named(source.name, [doubt])))
-        if options.dry_run or report.status == "skipped":
+        if report.status == "skipped":
             return report
-        if make_folders:
+        if options.dry_run:
+            check_output()  # only now is it known whether the read was whole
+            return report
+        if in_batch:
             Path(output).parent.mkdir(parents=True, exist_ok=True)
         with open_target(
             output,
             source,
             format=options.format,
             force=options.force,
+            repeated=options.repeated,
             start_frame=span.start,
             frames=None if span == recording.whole else len(span),
         ) as target:

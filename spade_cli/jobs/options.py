@@ -25,6 +25,8 @@ class Options(NamedTuple):
     force: bool = False
     only_clipped: bool = False
     dry_run: bool = False
+    repeated: bool = False
+    """A lost worker may have done this repair already, so an output with the same bytes is accepted."""
 
 
 def parse_gain(value: str | float) -> float | None:

@@ -1,12 +1,11 @@
 """The files that a job writes beside the audio: a plot and a label track."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
 from spade_cli.arrays import Samples
-from spade_cli.audio import check_writable, replacing
+from spade_cli.audio import check_writable, place, replacing
 from spade_cli.errors import UsageError
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.runtime import Runtime
@@ -22,7 +21,7 @@ def check_side_files(*, plot: str | None, labels: str | None = None, audio: list
     for flag, path in (("--plot", plot), ("--labels", labels)):
         if path is None:
             continue
-        if path == "-" or any(os.path.realpath(path) == os.path.realpath(other) for other in taken):
+        if path == "-" or place(path) in map(place, taken):
             raise UsageError(f"{path}: {flag} needs a file of its own; choose another name")
         check_writable(path, force=force)
         taken.append(path)

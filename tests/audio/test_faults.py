@@ -121,7 +121,7 @@ def test_the_longest_name_can_be_replaced(save):
 
 
 def test_too_little_free_space_is_known_beforehand(save, monkeypatch):
-    monkeypatch.setattr(os, "statvfs", lambda _: os.statvfs_result((512, 512, 99, 9, 9, 0, 0, 0, 0, 255)))
+    monkeypatch.setattr("shutil.disk_usage", lambda _: (50_000, 45_000, 5_000))  # which Windows has too
     with (
         open_source(save(files.wav())) as source,
         pytest.raises(SpadeError, match="MB free"),

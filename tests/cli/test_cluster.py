@@ -14,7 +14,7 @@ from spade_cli import declip_file
 
 pytest.importorskip("distributed")
 
-from spade_cli.jobs import cluster
+from spade_cli.batch import cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 ENDLESS = ["--preset", "paper", "--epsilon", "0", "--relax-every", "1000000"]
@@ -90,6 +90,28 @@ def test_the_files_of_a_killed_worker_are_done_again(
     for name in names:
         declip_file(tmp_path / "in" / name, tmp_path / "alone.wav", force=True)
         assert (out / name).read_bytes() == (tmp_path / "alone.wav").read_bytes()
+
+
+def test_a_cluster_does_not_replace_the_input_by_a_roundabout_name(dask, spade_here, recording):
+    dask.add_worker()
+    original = recording("a.wav").read_bytes()
+    done = spade_here("declip", "a.wav", "--output-dir", "new/..", "--scheduler", dask.address)
+    assert done.returncode == 1 and "the input itself" in done.stderr
+    assert Path("a.wav").read_bytes() == original
+
+
+def test_a_file_that_appears_after_planning_is_kept(dask, spade_here, recording, monkeypatch):
+    def after_planning(*_):
+        Path("out/a.wav").write_bytes(b"theirs")
+        declip_file("b.wav", "out/b.wav")  # as a worker would that was lost before it could report
+
+    dask.add_worker()
+    monkeypatch.setattr(cluster, "_inspect_workers", after_planning)
+    inputs = recording("a.wav").name, recording("b.wav").name
+    done = spade_here("declip", *inputs, "--output-dir", "out", "--scheduler", dask.address, "--json")
+    statuses = {line["path"]: line["status"] for line in map(json.loads, done.stdout.splitlines())}
+    assert statuses == {"a.wav": "failed", "b.wav": "repaired"}
+    assert Path("out/a.wav").read_bytes() == b"theirs"
 
 
 def test_few_jobs_are_in_flight_and_ctrl_c_stops_them(
