@@ -39,19 +39,37 @@ def positioned(read: Read) -> Iterator[tuple[int, Samples]]:
         start += len(chunk)
 
 
-def outline(read: Read, *, frames: int, rate_hz: int, marks: Marker | None = None) -> Outline:
-    columns = min(int(np.clip(frames / rate_hz / NARROWEST_COLUMN_S, *COLUMNS)), frames)
-    edges = np.arange(columns + 1, dtype=np.int64) * frames // columns
-    low, high, clipped = np.zeros((3, columns))
-    for start, chunk in positioned(read):
-        first, last = np.searchsorted(edges[:-1], [start, start + len(chunk) - 1], "right") - 1
+class Outliner:
+    """Takes the chunks of a recording in order."""
+
+    def __init__(self, *, frames: int, rate_hz: int) -> None:
+        columns = min(int(np.clip(frames / rate_hz / NARROWEST_COLUMN_S, *COLUMNS)), frames)
+        self.edges = np.arange(columns + 1, dtype=np.int64) * frames // columns
+        self.frames_seen = 0
+        self._low, self._high, self._clipped = np.zeros((3, columns))
+
+    def add(self, chunk: Samples, marks: Marks | None = None) -> None:
+        if not len(chunk):
+            return
+        start, low, high = self.frames_seen, self._low, self._high
+        first, last = np.searchsorted(self.edges[:-1], [start, start + len(chunk) - 1], "right") - 1
         touched = slice(first, last + 1)
-        cuts = np.maximum(edges[touched] - start, 0)
+        cuts = np.maximum(self.edges[touched] - start, 0)
         low[touched] = np.minimum(low[touched], np.minimum.reduceat(chunk, cuts).min(axis=1))
         high[touched] = np.maximum(high[touched], np.maximum.reduceat(chunk, cuts).max(axis=1))
-        if marks:
-            clipped[touched] += np.add.reduceat(marks(chunk, start) != 0, cuts, dtype=int).mean(axis=1)
-    return Outline(edges, low, high, 100 * clipped / np.diff(edges))
+        if marks is not None:
+            self._clipped[touched] += np.add.reduceat(marks != 0, cuts, dtype=int).mean(axis=1)
+        self.frames_seen += len(chunk)
+
+    def outline(self) -> Outline:
+        return Outline(self.edges, self._low, self._high, 100 * self._clipped / np.diff(self.edges))
+
+
+def outline(read: Read, *, frames: int, rate_hz: int, marks: Marker | None = None) -> Outline:
+    outliner = Outliner(frames=frames, rate_hz=rate_hz)
+    for start, chunk in positioned(read):
+        outliner.add(chunk, marks(chunk, start) if marks else None)
+    return outliner.outline()
 
 
 def focus(whole: Outline, *, worst: Iterable[range], rate_hz: int) -> tuple[range, range]:
