@@ -5,7 +5,8 @@ import stat
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from io import UnsupportedOperation
 from pathlib import Path
 from typing import BinaryIO
 
@@ -50,9 +51,11 @@ class InputFile:
         if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
             raise FileProblem("no audio is piped in; name a file instead of -")
         self._file: BinaryIO = sys.stdin.buffer if is_stdin else self._hold(Path(path))
-        opened = os.fstat(self._file.fileno())
-        self.version, self.place = Version.of(opened), place(path)
-        self.piped = is_stdin or not stat.S_ISREG(opened.st_mode)
+        opened = None
+        with suppress(UnsupportedOperation):  # a caller may have put bytes in the place of standard input
+            opened = os.fstat(self._file.fileno())
+        self.piped = is_stdin or not (opened and stat.S_ISREG(opened.st_mode))
+        self.place = place(path)
         if self.piped:
             if not is_stdin and Path(path).is_char_device():
                 raise FileProblem("is a device, not an audio file")
@@ -62,6 +65,7 @@ class InputFile:
                     copy_rest(self._file, spool)
             self._file = self._hold(path)
         self.status = os.fstat(self._file.fileno())
+        self.version = Version.of(opened or self.status)
         self.size = self.status.st_size
         self._path = descriptor_path(self._file.fileno()) or Path(path).absolute()
 

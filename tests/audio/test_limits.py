@@ -112,7 +112,7 @@ def test_an_empty_recording_does_not_become_an_unreadable_file(save, output):
 
 
 def test_aiff_past_4_gib_is_refused_before_a_sample_is_written(save, monkeypatch):
-    monkeypatch.delattr("os.statvfs")  # whatever the free space
+    monkeypatch.setattr("shutil.disk_usage", lambda _: (0, 0, 0))  # whatever the free space
     with open_source(save(files.wav())) as source:
         source.frames = 2**30
         with (

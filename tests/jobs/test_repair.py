@@ -7,7 +7,7 @@ import signals
 import soundfile as sf
 
 from spade_cli import SpadeError, UsageError, declip_file
-from spade_cli.jobs import repair, spool
+from spade_cli.jobs import file_repair, spool
 from spade_cli.jobs.excerpt import within
 
 
@@ -36,7 +36,7 @@ def test_auto_gain_is_one_constant_and_just_enough(recording, repaired):
 def test_a_spool_on_disk_gives_the_same_and_leaves_nothing(recording, repaired, tmp_path, monkeypatch):
     source = recording("in.wav")
     _, from_memory = repaired(source)
-    monkeypatch.setattr(repair, "_SPOOL_MEMORY_BYTES", 1)
+    monkeypatch.setattr(file_repair, "_SPOOL_MEMORY_BYTES", 1)
     assert np.array_equal(repaired(source)[1], from_memory)
     assert {path.name for path in tmp_path.iterdir()} == {"in.wav", "out.wav"}
 
@@ -138,7 +138,7 @@ def test_a_file_can_be_repaired_in_place_with_force(recording, repaired):
 
 
 def test_a_missing_folder_is_found_before_the_audio_is_read(recording, tmp_path, monkeypatch):
-    monkeypatch.setattr(repair, "Recording", None)
+    monkeypatch.setattr(file_repair, "Recording", None)
     with pytest.raises(SpadeError, match="does not exist"):
         declip_file(recording("in.wav"), tmp_path / "absent/out.wav")
 
