@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
@@ -33,6 +33,8 @@ class Target:
         self._name, self._channels, self._write = name, plan.stream.channels, write
         self._disk = using_temporary_folder if piped else nullcontext
         self._rounder = Rounder(plan.sample_format)
+        self.on_written: Callable[[Samples], None] | None = None
+        """Gets the samples as they are stored, before any lossy coding."""
 
     def write(self, samples: Samples) -> int:
         """Append samples, rounded to nearest. Returns how many did not fit and were saturated."""
@@ -43,6 +45,8 @@ class Target:
         with blaming(self._name, "write"), self._disk():
             values, saturated = self._rounder.fit(samples)
             self._write(values)
+        if self.on_written:
+            self.on_written(values * (self.sample_format.step or 1))
         return saturated
 
 

@@ -7,20 +7,23 @@ import click
 
 from spade_cli.batch.plan import plan_analyses
 from spade_cli.batch.tasks import Outcome, attempt
-from spade_cli.cli import flags, terminal, wording
-from spade_cli.cli.outcomes import batch_bar, show_basics
+from spade_cli.cli import flags, terminal
+from spade_cli.cli.outcomes import batch_bar, batch_page, end_batch, show_basics
 from spade_cli.cli.status import ExitStatus
-from spade_cli.jobs import findings
+from spade_cli.jobs import findings, wording
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.cores import cores_for
+from spade_cli.jobs.options import Options, PageRequest
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
 from spade_cli.jobs.search import parse_search
+from spade_cli.restore import Settings
 
 _EXAMPLES = """\b
 Examples:
   spade analyze in.wav
   spade analyze in.wav --plot in.png --labels clipped.txt
+  spade analyze takes --report takes.html
   spade analyze takes --json
   spade analyze master.wav --check --quiet && echo "safe to publish"
 """
@@ -31,6 +34,7 @@ Examples:
 @click.option("--check", is_flag=True, help="Exit with status 3 if any file is clipped.")
 @flags.repair
 @flags.threshold
+@flags.report
 @flags.plot
 @click.option(
     "--labels",
@@ -48,6 +52,7 @@ def command(
     check: bool,
     repair: str,
     threshold: str | None,
+    report: PageRequest | None,
     plot: str | None,
     labels: str | None,
     force: bool,
@@ -79,26 +84,34 @@ def command(
         with terminal.progress_bar("Opening", quiet=quiet) as on_stage:
             outcome = attempt(
                 lambda task, runtime: analyze_file(
-                    task.path, runtime, search=search, labels=labels, plot=plot, force=force
+                    task.path, runtime, search=search, labels=labels, plot=plot, page=report, force=force
                 ),
                 plan.tasks[0],
                 Runtime(on_progress=on_stage),
                 alone=True,
             )
         show(outcome)
+        if report and isinstance(outcome, Analysis) and not quiet:
+            terminal.say(f"Wrote {report.path}")
     else:
         from spade_cli.batch.running import (
             analyze_many,  # one file should not wait for multiprocessing to load
         )
 
+        table = batch_page(
+            plan, Options(Settings(), search, page=report, force=force), cores=cores, quiet=quiet
+        )
         with (
             batch_bar(len(plan), counts.total, quiet=quiet) as on_progress,
             closing(analyze_many(plan, search=search, cores=cores, on_progress=on_progress)) as outcomes,
         ):
             for outcome in outcomes:
                 show(outcome)
-        if not quiet:
-            terminal.say(wording.describe_counts(counts, ("clipped", "doubtful", "clean", "failed")))
+                if table:
+                    table.add(outcome)
+        end_batch(
+            wording.describe_counts(counts, ("clipped", "doubtful", "clean", "failed")), table, quiet=quiet
+        )
 
     if counts["failed"]:
         return ExitStatus.FAILED

@@ -9,13 +9,14 @@ import click
 from spade_cli.cli import flags
 from spade_cli.cli.repairing import repair_batch, repair_one
 from spade_cli.jobs.cores import cores_for
-from spade_cli.jobs.options import Options, parse_gain, parse_time
+from spade_cli.jobs.options import Options, PageRequest, parse_gain, parse_time
 from spade_cli.jobs.search import parse_search
 from spade_cli.restore import ALGORITHMS, PRESETS, Settings
 
 _EXAMPLES = """\b
 Examples:
   spade declip in.wav out.wav
+  spade declip in.wav out.wav --report report.html
   spade declip in.wav out.wav --preset best --format float
   spade declip in.wav try.wav --start 1:30 --duration 10 --plot try.png
   spade declip takes --output-dir repaired --skip-existing
@@ -46,6 +47,7 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
 )
 @click.option("--start", metavar="TIME", help="Write only an excerpt from here: seconds or MM:SS.")
 @click.option("--duration", metavar="TIME", help="Write only an excerpt this long.")
+@flags.report
 @flags.plot
 @flags.force
 @flags.jobs
@@ -80,6 +82,7 @@ def command(
     gain: str,
     start: str | None,
     duration: str | None,
+    report: PageRequest | None,
     plot: str | None,
     force: bool,
     jobs: int | None,
@@ -104,12 +107,14 @@ def command(
         start_s=parse_time(start, name="start"),
         duration_s=parse_time(duration, name="duration"),
         plot=plot,
+        page=report,
         force=force,
         only_clipped=only_clipped,
         dry_run=dry_run,
     )
     cores = cores_for(jobs)
     _refuse(force and skip_existing, "--force replaces outputs and --skip-existing keeps them; choose one")
+    _refuse(dry_run and report is not None, "--dry-run writes no --report; use spade analyze --report")
     _refuse(scheduler == "", flags.EMPTY_NAME)
     if output is not None:
         _refuse(output_dir is not None, "--output names one file and --output-dir a folder; choose one")

@@ -1,12 +1,15 @@
 """Flags that several commands share, and help pages with headings."""
 
+import shlex
 from typing import Any
 
 import click
 
 from spade_cli.audio import FORMAT_NAMES
+from spade_cli.jobs.options import PageRequest
 
 EMPTY_NAME = "an empty name was given; is a variable unset?"
+_AS_TYPED = "spade.as_typed"
 
 
 class _Path(click.Path):
@@ -30,6 +33,10 @@ class Flag(click.Option):
 
 
 class CommandWithHeadings(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[_AS_TYPED] = ["spade", self.name, *args]
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -38,6 +45,10 @@ class CommandWithHeadings(click.Command):
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records, col_max=24)
+
+
+def _page_request(ctx: click.Context, _: click.Parameter, path: str | None) -> PageRequest | None:
+    return None if path is None else PageRequest(path, shlex.join(ctx.meta[_AS_TYPED]))
 
 
 repair = click.option(
@@ -61,6 +72,13 @@ sample_format = click.option(
 )
 plot = click.option(
     "--plot", type=PATH, metavar="FILE", help="Draw the recording and its clipping as PNG, SVG or PDF."
+)
+report = click.option(
+    "--report",
+    type=PATH,
+    callback=_page_request,
+    metavar="FILE.html",
+    help="Write a page to see and hear the result in a browser.",
 )
 force = click.option("--force", "-f", is_flag=True, help="Replace files that exist.")
 jobs = click.option("--jobs", "-j", type=int, metavar="N", help="Cores to use.  [default: all]")

@@ -1,12 +1,19 @@
-"""What `declip` and `analyze` show alike: progress, failures, warnings and JSON."""
+"""What `declip` and `analyze` show alike: progress, failures, warnings, JSON and a batch's page."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
+from typing import TYPE_CHECKING
 
 from spade_cli.batch.tasks import Outcome
 from spade_cli.cli import terminal
+from spade_cli.jobs.options import Options
 from spade_cli.jobs.reports import Analysis, NotDone
+from spade_cli.jobs.runtime import Runtime
+
+if TYPE_CHECKING:
+    from spade_cli.batch.page import BatchPage
+    from spade_cli.batch.plan import BatchPlan
 
 _EMPTY_LISTS = dict.fromkeys(("levels", "worst", "repairs", "warnings"), ())
 
@@ -30,3 +37,27 @@ def batch_bar(files: int, files_done: Callable[[], int], *, quiet: bool) -> Iter
     """The one bar of a batch, as a function that takes the share that is done."""
     with terminal.progress_bar(f"0/{files} files", quiet=quiet) as show:
         yield lambda share: show(f"{files_done()}/{files} files", share)
+
+
+def batch_page(
+    plan: "BatchPlan", options: Options, *, cores: int, quiet: bool, output_dir: str | None = None
+) -> "BatchPage | None":
+    """The page that `--report` asked for, ready to take the outcomes."""
+    if options.page is None:
+        return None
+    from spade_cli.batch.page import BatchPage
+
+    page = BatchPage(plan, options, output_dir=output_dir)
+    with terminal.progress_bar("Checking", quiet=quiet) as show:
+        page.keep_originals(cores=cores, on_progress=lambda share: show("Checking", share))
+    return page
+
+
+def end_batch(summary: str, page: "BatchPage | None", *, quiet: bool) -> None:
+    if not quiet:
+        terminal.say(summary)
+    if page:
+        with terminal.progress_bar("Drawing", quiet=quiet) as on_stage:
+            page.write(summary, Runtime(on_progress=on_stage))
+        if not quiet:
+            terminal.say(f"Wrote {page.path}")

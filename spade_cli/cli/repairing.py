@@ -6,9 +6,10 @@ from contextlib import closing
 
 from spade_cli.audio import is_taken
 from spade_cli.batch.tasks import Task, attempt
-from spade_cli.cli import terminal, wording
-from spade_cli.cli.outcomes import batch_bar, show_basics
+from spade_cli.cli import terminal
+from spade_cli.cli.outcomes import batch_bar, batch_page, end_batch, show_basics
 from spade_cli.cli.status import ExitStatus
+from spade_cli.jobs import wording
 from spade_cli.jobs.file_repair import repair_file
 from spade_cli.jobs.options import Options
 from spade_cli.jobs.reports import NotDone, Repair
@@ -68,6 +69,8 @@ def repair_batch(
     if scheduler is None and not quiet:
         _mention_slow_path(options)
     counts: Counter[str] = Counter()
+    page = batch_page(plan, options, cores=cores, quiet=quiet, output_dir=output_dir)
+    options = options._replace(page=None)  # it is the batch's, not each file's
     with batch_bar(len(plan), counts.total, quiet=quiet) as on_progress:
         outcomes = repair_many(
             plan, options, output_dir=output_dir, cores=cores, scheduler=scheduler, on_progress=on_progress
@@ -76,14 +79,15 @@ def repair_batch(
             for outcome in outcomes:
                 assert isinstance(outcome, Repair | NotDone)
                 counts[outcome.status] += 1
+                if page:
+                    page.add(outcome)
                 if not quiet and (line := wording.batch_line(outcome, dry_run=options.dry_run)):
                     terminal.say(line)
                 show_basics(outcome, as_json=Repair if as_json else None)
-    if not quiet:
-        ending = f"; outputs are in {output_dir}" if counts["repaired"] or counts["unchanged"] else ""
-        if options.dry_run:
-            ending = " (a dry run: nothing was written)"
-        terminal.say(wording.describe_counts(counts, _STATUSES) + ending)
+    ending = f"; outputs are in {output_dir}" if counts["repaired"] or counts["unchanged"] else ""
+    if options.dry_run:
+        ending = " (a dry run: nothing was written)"
+    end_batch(wording.describe_counts(counts, _STATUSES) + ending, page, quiet=quiet)
     return ExitStatus.FAILED if counts["failed"] else ExitStatus.DONE
 
 

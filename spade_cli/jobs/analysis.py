@@ -1,6 +1,7 @@
-"""Analyze one file, and write the label track or plot that was asked for."""
+"""Analyze one file, and write the label track, plot or page that was asked for."""
 
 from spade_cli.audio import open_source
+from spade_cli.jobs.options import PageRequest
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
@@ -15,13 +16,20 @@ def analyze_file(
     search: Search,
     labels: str | None = None,
     plot: str | None = None,
+    page: PageRequest | None = None,
     force: bool = False,
 ) -> Analysis:
-    check_side_files(labels=labels, plot=plot, audio=[path], force=force)
+    check_side_files(labels=labels, plot=plot, page=page, audio=[path], force=force)
     with open_source(path) as source:
         recording = Recording(source, search=search, runtime=runtime)
         if labels is not None:
             write_labels(labels, recording, force=force)
         if plot is not None:
             draw_plot(plot, recording, recording.whole, runtime, force=force)
-        return recording.analysis(path)
+        report = recording.analysis(path)
+        if page is not None:
+            from spade_cli.jobs.page import write_analysis_page
+
+            by_hand = search.threshold is not None
+            write_analysis_page(page, recording, report, runtime, by_hand=by_hand, force=force)
+        return report

@@ -13,7 +13,7 @@ from spade_cli.jobs.array_audio import ArrayAudio
 from spade_cli.jobs.cores import cores_for
 from spade_cli.jobs.failures import as_spade_errors
 from spade_cli.jobs.file_repair import repair_file
-from spade_cli.jobs.options import Options, parse_gain, parse_time
+from spade_cli.jobs.options import Options, PageRequest, parse_gain, parse_time
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis, Repair
 from spade_cli.jobs.runtime import Runtime
@@ -112,6 +112,7 @@ def declip_file(
     start: str | float | None = None,
     duration: str | float | None = None,
     plot: PathLike | None = None,
+    report: PathLike | None = None,
     force: bool = False,
     only_clipped: bool = False,
     algorithm: str | None = None,
@@ -127,7 +128,8 @@ def declip_file(
 ) -> Repair:
     """Do what `spade declip SOURCE TARGET` does, in memory that does not grow with the file.
 
-    Nothing is printed: the report holds the warnings. After any exception `target` is as it was.
+    Nothing is printed: the result holds the warnings. After any exception `target` is as it was,
+    unless only `report` failed, which is written last.
 
     Args:
         source: An audio file.
@@ -138,7 +140,8 @@ def declip_file(
         start: Write only an excerpt from here: seconds, "MM:SS" or "HH:MM:SS".
         duration: The length of the excerpt, written as `start` is.
         plot: Draw the repair into this PNG, SVG or PDF file. Needs the `plot` extra.
-        force: Replace `target` and `plot` if they exist.
+        report: Write a page to see and hear the repair into this HTML file.
+        force: Replace `target`, `plot` and `report` if they exist.
         only_clipped: Write nothing unless there is something to repair.
 
     The other options are those of `declip`.
@@ -147,6 +150,7 @@ def declip_file(
         UsageError: An option is impossible.
         SpadeError: A file cannot be read or written.
     """
+    arguments = dict(locals())
     settings = Settings(
         preset=preset,
         algorithm=algorithm,
@@ -167,11 +171,22 @@ def declip_file(
         start_s=parse_time(start, name="start"),
         duration_s=parse_time(duration, name="duration"),
         plot=None if plot is None else os.fspath(plot),
+        page=None if report is None else PageRequest(os.fspath(report), _as_called(arguments)),
         force=force,
         only_clipped=only_clipped,
     )
     with as_spade_errors(os.fspath(target)):
         return repair_file(os.fspath(source), os.fspath(target), options, Runtime(cores=cores_for(jobs)))
+
+
+def _as_called(arguments: dict[str, Any]) -> str:
+    """The call of `declip_file` as text, without the keywords that were left at their defaults."""
+    defaults, shown = declip_file.__kwdefaults__ or {}, []
+    for name, value in arguments.items():
+        text = repr(os.fspath(value) if isinstance(value, os.PathLike) else value)
+        if name not in defaults or text != repr(defaults[name]):
+            shown.append(f"{name}={text}" if name in defaults else text)
+    return f"spade_cli.declip_file({', '.join(shown)})"
 
 
 @overload

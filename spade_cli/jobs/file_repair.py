@@ -30,7 +30,7 @@ def repair_file(
     path: str, output: str, options: Options, runtime: Runtime, *, in_batch: bool = False
 ) -> Repair:
     """Whatever can be refused is refused before the audio is read."""
-    check_side_files(plot=options.plot, audio=[path, output], force=options.force)
+    check_side_files(plot=options.plot, page=options.page, audio=[path, output], force=options.force)
     with open_source(path) as source:
         check_output = partial(
             check_target,
@@ -60,7 +60,14 @@ def repair_file(
                 f"and peaks reach {report.peak:.3g}; set it just under the flat tops"
             )
             report = replace(report, warnings=(*report.warnings, *named(source.name, [doubt])))
+        page = None
+        if options.page:
+            from spade_cli.jobs.page import RepairPage
+
+            page = RepairPage(recording, span, report, options, runtime)
         if report.status == "skipped":
+            if page:
+                page.write(report)
             return report
         if options.dry_run:
             check_output()  # only now is it known whether the read was whole
@@ -76,6 +83,8 @@ def repair_file(
             start_frame=span.start,
             frames=None if span == recording.whole else len(span),
         ) as target:
+            if page:
+                page.watch(target)
             gain_db, saturated = _write(recording, span, target, options, runtime)
     warnings = list(target.warnings)
     if saturated:
@@ -84,7 +93,10 @@ def repair_file(
             "use --gain auto, a lower gain or --format float"
         )
     everything = (*report.warnings, *named("standard output" if output == "-" else output, warnings))
-    return replace(report, gain_db=gain_db, saturated_samples=saturated, warnings=everything)
+    report = replace(report, gain_db=gain_db, saturated_samples=saturated, warnings=everything)
+    if page:
+        page.write(report)
+    return report
 
 
 def _is_far_too_low(report: Repair) -> bool:

@@ -12,6 +12,13 @@ MAX_GAIN_DB = 200
 _CLOCK_TIME = re.compile(r"\d+(:[0-5]?\d){1,2}(\.\d*)?")
 
 
+class PageRequest(NamedTuple):
+    """Where `--report` goes, and the command that it is to name."""
+
+    path: str
+    command: str
+
+
 class Options(NamedTuple):
     """Everything about a repair but its paths and its cores. Travels to other processes."""
 
@@ -22,6 +29,7 @@ class Options(NamedTuple):
     start_s: float | None = None
     duration_s: float | None = None
     plot: str | None = None
+    page: PageRequest | None = None
     force: bool = False
     only_clipped: bool = False
     dry_run: bool = False

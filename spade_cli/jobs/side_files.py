@@ -1,4 +1,4 @@
-"""The files that a job writes beside the audio: a plot and a label track."""
+"""The files that a job writes beside the audio: a plot, a label track and a page."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -7,23 +7,34 @@ from pathlib import Path
 from spade_cli.arrays import Samples
 from spade_cli.audio import check_writable, place, replacing
 from spade_cli.errors import UsageError
+from spade_cli.jobs.options import PageRequest
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.runtime import Runtime
 
 
-def check_side_files(*, plot: str | None, labels: str | None = None, audio: list[str], force: bool) -> None:
+def check_side_files(
+    *,
+    plot: str | None = None,
+    labels: str | None = None,
+    page: PageRequest | None = None,
+    audio: list[str],
+    force: bool,
+    missing_folder_ok: bool = False,
+) -> None:
     """Refuse before any work. Not even `force` lets a side file take the place of `audio`."""
     if plot is not None:
         from spade_cli.pictures.sheet import check_plot_path
 
         check_plot_path(Path(plot))
+    if page is not None and not page.path.lower().endswith((".html", ".htm")):
+        raise UsageError(f"{page.path}: a report's name must end in .html")
     taken = list(audio)
-    for flag, path in (("--plot", plot), ("--labels", labels)):
+    for flag, path in (("--plot", plot), ("--labels", labels), ("--report", page.path if page else None)):
         if path is None:
             continue
         if path == "-" or place(path) in map(place, taken):
             raise UsageError(f"{path}: {flag} needs a file of its own; choose another name")
-        check_writable(path, force=force)
+        check_writable(path, force=force, missing_folder_ok=missing_folder_ok)
         taken.append(path)
 
 

@@ -13,10 +13,12 @@ def describe_repair(report: Repair, options: Options) -> Iterator[str]:
     """What was found, what was done, and where it went."""
     yield from findings.describe_finding(report, by_hand=options.search.threshold is not None)
     output = "standard output" if report.output == "-" else report.output
+    page = options.page.path if options.page else None
     if report.restored_samples < report.clipped_samples:
         yield f"  The excerpt holds {report.restored_samples:,} of them."
     if report.status == "skipped":
-        yield f"  {'Would write' if options.dry_run else 'Wrote'} nothing, because of --only-clipped."
+        written = f"only {page}" if page else "nothing"
+        yield f"  {'Would write' if options.dry_run else 'Wrote'} {written}, because of --only-clipped."
         return
     if options.dry_run:
         yield f"  Would {'repair it into' if report.restored_samples else 'write it unrepaired to'} {output}"
@@ -28,7 +30,7 @@ def describe_repair(report: Repair, options: Options) -> Iterator[str]:
         change = f"  Turned the whole output {direction} by {abs(report.gain_db):g} dB"
         reason = " so that its peaks fit. A WAV with --format float keeps the level."
         yield change + (reason if options.gain_db is None else ".")
-    yield f"  Wrote {output}" + ("" if options.plot is None else f" and {options.plot}")
+    yield "  Wrote " + " and ".join(filter(None, (output, options.plot, page)))
 
 
 def batch_line(report: Repair | NotDone, *, dry_run: bool) -> str | None:
