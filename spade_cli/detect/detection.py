@@ -1,6 +1,5 @@
 """What the detector found."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,7 +8,7 @@ import numpy as np
 from spade_cli.arrays import Marks, Samples
 from spade_cli.detect.floors import Floors
 from spade_cli.detect.levels import Level
-from spade_cli.detect.stretches import Stretch, Stretches
+from spade_cli.detect.stretches import Stretch
 
 Verdict = Literal["clipped", "doubtful", "clean"]
 FloorsBySide = dict[tuple[int, int], Floors]
@@ -69,11 +68,3 @@ class Detection:
     def marks(self, chunk: Samples, start_frame: int) -> Marks:
         """Mark the chunk that begins at this frame of the recording. All 0 unless it is clipped."""
         return mark(self._floors, chunk, start_frame)
-
-    def stretches(self, chunks: Iterable[Samples]) -> Iterator[Stretch]:
-        """Every clipped stretch, in order, given the recording from its start."""
-        stretches, start_frame = Stretches(self.rate_hz), 0
-        for chunk in chunks:
-            yield from stretches.add(start_frame + self.marks(chunk, start_frame).nonzero()[0])
-            start_frame += len(chunk)
-        yield from stretches.finish()

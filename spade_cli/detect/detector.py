@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from spade_cli.arrays import Samples
+from spade_cli.arrays import Marks, Samples
 from spade_cli.detect.detection import Detection, FloorsBySide, mark
 from spade_cli.detect.floors import Floors
 from spade_cli.detect.levels import Level, channel_levels
@@ -66,6 +66,16 @@ def _apply(
         if (lower, upper) != (None, None):
             levels.append(Level(channel, 0.0, tally.frames / rate_hz, lower, upper, smeared=False))
     return _counted(tally, floors, levels, peak)
+
+
+def counted(
+    marks: Iterable[Marks], levels: list[Level], *, rate_hz: int, channels: int, peak: float
+) -> Detection:
+    """The figures of marks that were made elsewhere. The result marks nothing itself."""
+    tally = Tally(rate_hz, channels)
+    for chunk in marks:
+        tally.add(chunk)
+    return _counted(tally, {}, levels, peak)
 
 
 def _counted(tally: Tally, floors: FloorsBySide, levels: list[Level], peak: float) -> Detection:

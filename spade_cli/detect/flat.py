@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from spade_cli.arrays import Floats, Indices
 from spade_cli.detect.lookalikes import is_held, is_square, lower_crests_share, soft_knee
-from spade_cli.detect.side import Doubt, Floats, Indices, Plateau, Side, Sign, quantile, runs_of
+from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 
 _WIDEST_BAND = 0.025  # of the height; a wider plateau is a smeared one
 _FEWEST_CODES = 12  # under this height a signal is little but rounding

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.detect.side import Floats, Indices
+from spade_cli.arrays import Floats, Indices
 from spade_cli.detect.zones import Zone
 
 

@@ -1,13 +1,16 @@
 """The clipping levels as they are reported."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from spade_cli.detect.side import Plateau
 from spade_cli.detect.survey import Findings
 from spade_cli.detect.zones import Zone
+
+LevelKind = Literal["flat", "smeared", "moving", "filtered", "saturated", "wrapped", "flipped"]
 
 _LONGEST_HANDOVER_S = 2.0
 
@@ -22,6 +25,15 @@ class Level:
     lower: float | None
     upper: float | None
     smeared: bool
+    kind: LevelKind = field(
+        default="flat", compare=False
+    )  # a Level made without it equals one that was found
+
+
+def level_of_kind(
+    kind: LevelKind, channel: int, start_s: float, end_s: float, lower: float | None, upper: float | None
+) -> Level:
+    return Level(channel, start_s, end_s, lower, upper, kind not in ("flat", "wrapped", "flipped"), kind)
 
 
 def channel_levels(lower: Findings, upper: Findings, rate_hz: int) -> list[Level]:
@@ -32,10 +44,16 @@ def channel_levels(lower: Findings, upper: Findings, rate_hz: int) -> list[Level
         pairwise(cuts), _ruling(lower, cuts), _ruling(upper, cuts), strict=True
     ):
         if low or high:
-            smeared = any(plateau.smeared for plateau in (low, high) if plateau)
+            kind = _kind([plateau for plateau in (low, high) if plateau])
             sides = -low.level if low else None, high.level if high else None
-            _append(levels, Level(lower.channel, start / rate_hz, stop / rate_hz, *sides, smeared))
+            _append(levels, level_of_kind(kind, lower.channel, start / rate_hz, stop / rate_hz, *sides))
     return levels
+
+
+def _kind(plateaus: list[Plateau]) -> LevelKind:
+    if any(plateau.floor == np.inf for plateau in plateaus):  # only a moving level has no floor of its own
+        return "moving"
+    return "smeared" if any(plateau.smeared for plateau in plateaus) else "flat"
 
 
 def _ruling(side: Findings, cuts: list[int]) -> list[Plateau | None]:

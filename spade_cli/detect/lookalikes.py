@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spade_cli.detect.side import Floats, Indices, Side, quantile, runs_of
+from spade_cli.arrays import Floats, Indices
+from spade_cli.detect.side import Side, quantile, runs_of
 
 
 def is_square(side: Side, starts: Indices, stops: Indices) -> bool:

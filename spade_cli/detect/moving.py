@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from spade_cli.arrays import Floats, Indices
 from spade_cli.detect.floors import Floors
 from spade_cli.detect.lookalikes import is_held, is_square
-from spade_cli.detect.side import Floats, Indices, Plateau, Side, quantile, runs_of
+from spade_cli.detect.side import Plateau, Side, quantile, runs_of
 from spade_cli.detect.zones import Zone
 
 _LONGEST_LEAP_S = 2.0  # between two anchors of a chain

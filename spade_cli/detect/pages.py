@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from spade_cli.arrays import Samples
-from spade_cli.detect.side import Floats, cell_frames
+from spade_cli.arrays import Floats, Samples
+from spade_cli.detect.side import cell_frames
 
 _PAGE_CELLS = 1200
 _MOST_SAMPLES = 1 << 21

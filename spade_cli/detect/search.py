@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spade_cli.arrays import Floats
 from spade_cli.detect.flat import find_flat
-from spade_cli.detect.side import Doubt, Floats, Plateau, Side, quantile, runs_of
+from spade_cli.detect.side import Doubt, Plateau, Side, quantile, runs_of
 from spade_cli.detect.smeared import find_smeared
 from spade_cli.detect.zones import Zone
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spade_cli.arrays import Floats, Indices
 from spade_cli.detect.lookalikes import is_squashed, lower_crests_share
-from spade_cli.detect.side import Doubt, Floats, Indices, Plateau, Side, Sign, quantile, runs_of
+from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 
 _BINS = 200
 _HALF_WIDTHS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20, 26])[:, None]  # of a bump, in bins

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from spade_cli.arrays import Samples
+from spade_cli.arrays import Floats, Samples
 from spade_cli.detect.flat import find_flat
 from spade_cli.detect.floors import Floors
 from spade_cli.detect.moving import Lines, find_moving, straight_lines
 from spade_cli.detect.pages import pages
 from spade_cli.detect.search import rail_of, search
-from spade_cli.detect.side import Doubt, Floats, Plateau, Side, Sign, cell_frames
+from spade_cli.detect.side import Doubt, Plateau, Side, Sign, cell_frames
 from spade_cli.detect.zones import Outline, Zone, borrowed, joined
 
 _KEPT_CRESTS = 512

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from spade_cli.arrays import Marks
-from spade_cli.detect.side import Indices
+from spade_cli.arrays import Indices, Marks
 from spade_cli.detect.stretches import Stretch, Stretches
 
 _WORST = 5

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.detect.side import Doubt, Floats, Plateau, quantile
+from spade_cli.arrays import Floats
+from spade_cli.detect.side import Doubt, Plateau, quantile
 
 _MOST_CELLS = 1 << 15
 

@@ -19,6 +19,9 @@ def describe_analysis(report: Analysis, *, by_hand: bool) -> Iterator[str]:
         yield f"{name_of(report)}: doubtful, may be clipped (peak {dbfs(report.peak)})"
     else:
         yield f"{name_of(report)}: clipped, {count(report.clipped_samples, 'sample')} ({_percent(report)})"
+        if report.cause:
+            yield f"  It was {report.cause}."
+            yield f"  A repair {report.remedy}."
         yield from (f"  {_level(level, report)}" for level in report.levels[:_MOST_LEVELS])
         if len(report.levels) > _MOST_LEVELS:
             yield f"  and {count(len(report.levels) - _MOST_LEVELS, 'more level')}; --json lists all"
@@ -34,12 +37,16 @@ def describe_analysis(report: Analysis, *, by_hand: bool) -> Iterator[str]:
 def describe_finding(report: Analysis, *, by_hand: bool) -> Iterator[str]:
     """The opening lines of a repair's summary."""
     yield f"{name_of(report)}: {_finding(report, by_hand=by_hand)}"
+    if report.cause:
+        yield f"  It was {report.cause}."
     yield from _doubt(report)
 
 
 def describe_remedy(report: Analysis, *, preset: str) -> Iterator[str]:
     """What a repair did about it."""
     yield f"  Repaired them with the {preset} preset."
+    if report.remedy:
+        yield f"  The repair {report.remedy}."
 
 
 def suggested_flag(report: Analysis) -> str | None:
@@ -82,8 +89,7 @@ def _level(level: Level, report: Analysis) -> str:
     sides = [f"{side:+.4f} ({dbfs(side)})" for side in (level.lower, level.upper) if side is not None]
     throughout = level.start_s == 0 and math.isclose(level.end_s, report.duration_s, abs_tol=1e-3)
     when = "" if throughout else f", {clock(level.start_s)} to {clock(level.end_s)}"
-    shape = "smeared" if level.smeared else "flat"
-    return f"Channel {level.channel + 1}{when}: {shape} at {' and '.join(sides)}"
+    return f"Channel {level.channel + 1}{when}: {level.kind} at {' and '.join(sides)}"
 
 
 def _percent(report: Analysis) -> str:

@@ -1,19 +1,19 @@
 """Detection and repair of one stream of audio: the path that files and arrays share."""
 
-from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Protocol
 
 import numpy as np
 
 from spade_cli.arrays import Marks, Samples
 from spade_cli.audio import SampleFormat
-from spade_cli.detect import detect
+from spade_cli.detect import Stretch, stretches_of
 from spade_cli.jobs.excerpt import within
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
 from spade_cli.jobs.search import Search
+from spade_cli.overloads import diagnose
 from spade_cli.restore import Settings, restore
 from spade_cli.text import named
 
@@ -40,21 +40,24 @@ class Audio(Protocol):
 
 
 class Recording:
-    """Audio together with the clipping that was found in all of it."""
+    """Audio together with the overload that was found in all of it."""
 
     def __init__(self, audio: Audio, *, search: Search, runtime: Runtime) -> None:
         self.audio, self._runtime = audio, runtime
-        self.detection = detect(
+        self.diagnosis = diagnose(
             lambda: runtime.counted(audio.chunks(), "Checking", audio.frames),
             rate_hz=audio.rate_hz,
             channels=audio.channels,
             step=audio.sample_format.step,
             threshold=search.threshold,
+            kinds=search.kinds,
+            vouched=search.vouched,
         )
+        self.detection = self.diagnosis.detection
         self.whole = range(self.detection.frames)
 
     def analysis(self, path: str | None) -> Analysis:
-        found = self.detection
+        found, stage = self.detection, self.diagnosis.stage
         return Analysis(
             path=path,
             verdict=found.verdict,
@@ -65,7 +68,10 @@ class Recording:
             worst=found.worst,
             doubt=found.doubt,
             suggested_threshold=found.suggested_threshold,
-            repairs=("clipping",) if found.verdict == "clipped" else (),
+            repairs=self.diagnosis.repairs,
+            cause=stage.cause if stage else None,
+            remedy=stage.remedy if stage else None,
+            suggested_repair=self.diagnosis.suggested_repair,
             peak=found.peak,
             rate_hz=self.audio.rate_hz,
             channels=self.audio.channels,
@@ -91,40 +97,31 @@ class Recording:
             return
         context = max(CONTEXT_S * self.audio.rate_hz, settings.window or 0)
         padded = range(max(0, span.start - context), min(self.whole.stop, span.stop + context))
-        originals: deque[Samples] = deque()
+        with ExitStack() as solvers:
 
-        def feed() -> Iterator[tuple[Samples, Marks]]:
+            def declip(marked: Iterable[tuple[Samples, Marks]]) -> Iterator[Samples]:
+                chunks = restore(
+                    marked,
+                    rate_hz=self.audio.rate_hz,
+                    settings=settings,
+                    jobs=self._runtime.cores,
+                    on_progress=self._runtime.counter("Repairing", len(padded)),
+                )
+                return solvers.enter_context(closing(chunks))
+
             position = padded.start
-            for chunk, marks in self.marked(padded):
-                originals.extend(within([chunk], span, first_frame=position))
-                position += len(chunk)
-                yield chunk, marks
-
-        chunks = restore(
-            feed(),
-            rate_hz=self.audio.rate_hz,
-            settings=settings,
-            jobs=self._runtime.cores,
-            on_progress=self._runtime.counter("Repairing", len(padded)),
-        )
-        with closing(chunks):
-            yield from _in_step(originals, within(chunks, span, first_frame=padded.start))
+            for before, after in self.diagnosis.repaired(self.audio.chunks(), padded, declip):
+                wanted = slice(max(0, span.start - position), span.stop - position)
+                if len(before[wanted]):
+                    yield before[wanted], after[wanted]
+                position += len(before)
+                if position >= span.stop:
+                    return
 
     def marked(self, span: range) -> Iterator[tuple[Samples, Marks]]:
         """Chunks of `span` as they were recorded, each with the marks of its damaged samples."""
-        position = span.start
-        for chunk in self.original(span):
-            yield chunk, self.detection.marks(chunk, position)
-            position += len(chunk)
+        return self.diagnosis.marked(self.audio.chunks(), span)
 
-
-def _in_step(originals: deque[Samples], restored: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
-    """Pair up two streams that are cut in different places. `originals` fills as `restored` is read."""
-    for after in restored:
-        while len(after):
-            before = originals.popleft()
-            frames = min(len(before), len(after))
-            if frames < len(before):
-                originals.appendleft(before[frames:])
-            yield before[:frames], after[:frames]
-            after = after[frames:]
+    def stretches(self) -> Iterator[Stretch]:
+        """Every damaged stretch, in order."""
+        return stretches_of((marks for _, marks in self.marked(self.whole)), self.audio.rate_hz)

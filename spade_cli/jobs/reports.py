@@ -37,7 +37,9 @@ class Analysis:
     repairs: tuple[str, ...] = ()
     """The kinds of overload that were repaired, or would be, as `repair` names them."""
     cause: str | None = None
-    """What happened to the recording, in words, if it was more than plain clipping."""
+    """What happened to the recording, in words, if there is more to say than that it clipped."""
+    remedy: str | None = None
+    """What the repair does about that, and which samples it changes."""
     suggested_repair: str | None = None
     """The `repair` that would act on a doubtful file."""
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from spade_cli.detect import Threshold, parse_threshold
 from spade_cli.errors import UsageError
-
-KINDS = ("clipping", "filter", "saturation", "wraparound")
+from spade_cli.overloads import KINDS
 
 ThresholdLike = str | float | tuple[float | None, float | None]
 KindsLike = str | Iterable[str]

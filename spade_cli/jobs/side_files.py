@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from spade_cli.arrays import Samples
+from spade_cli.arrays import Marks, Samples
 from spade_cli.audio import check_writable, place, replacing
 from spade_cli.errors import UsageError
 from spade_cli.jobs.options import PageRequest
@@ -52,6 +52,11 @@ def draw_plot(
 
     count = runtime.counter("Drawing", PASSES * len(span) * (2 if after else 1))
 
+    def before() -> Iterator[tuple[Samples, Marks]]:
+        for chunk, marks in recording.marked(span):
+            yield chunk, marks
+            count(len(chunk))
+
     def counted(read: Callable[[], Iterable[Samples]]) -> Iterator[Samples]:
         for chunk in read():
             yield chunk
@@ -62,7 +67,8 @@ def draw_plot(
         title=Path(recording.audio.name).name,
         rate_hz=recording.audio.rate_hz,
         detection=recording.detection,
-        before=partial(counted, partial(recording.original, span)),
+        before=before,
+        curves=stage.curves if (stage := recording.diagnosis.stage) else (),
         after=partial(counted, after) if after else None,
         force=force,
         span=span,
@@ -72,5 +78,5 @@ def draw_plot(
 def write_labels(path: str, recording: Recording, *, force: bool) -> None:
     """An Audacity label track: start and end in seconds, and a text, with tabs between them."""
     with replacing(path, force=force) as temporary, temporary.open("w", encoding="utf-8") as track:
-        for stretch in recording.detection.stretches(recording.audio.chunks()):
+        for stretch in recording.stretches():
             track.write(f"{stretch.start_s:.6f}\t{stretch.end_s:.6f}\t{stretch.clipped_samples} clipped\n")

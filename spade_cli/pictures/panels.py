@@ -1,11 +1,14 @@
 """The panels of the sheet. Importing this module loads matplotlib."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator
 
+from spade_cli.overloads import Curve
 from spade_cli.pictures.canvas import BLUE, GREY, INK, SKY, VERMILION
 from spade_cli.pictures.sketch import spectrogram_db
 from spade_cli.pictures.view import View
@@ -16,22 +19,24 @@ AMPLITUDE = "Amplitude (1 = full scale)"
 SPECTROGRAM_RANGE_DB = 90
 
 
-def draw_panels(figure: Figure, view: View, *, with_spectrograms: bool) -> None:
+def draw_panels(figure: Figure, view: View, curves: Sequence[Curve], *, with_spectrograms: bool) -> None:
     heights = [3, 0.9, 4, 3] if with_spectrograms else [3, 0.9, 4]
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     overview = figure.add_subplot(rows[0])
     _overview(overview, view)
     _clipped_share(figure.add_subplot(rows[1], sharex=overview), view)
-    left, right = _halves(rows[2], (5, 3))
-    _close_up(figure.add_subplot(left), view)
-    _histogram(figure.add_subplot(right), view)
+    cells = _cells(figure, rows[2], (5, 3.4, 2.4) if curves else (5, 3))
+    _close_up(cells[0], view)
+    _histogram(cells[1], view)
+    if curves:
+        _curves(cells[2], curves)
     if with_spectrograms:
-        _spectrograms(figure, [figure.add_subplot(cell) for cell in _halves(rows[3], (1, 1))], view)
+        _spectrograms(figure, _cells(figure, rows[3], (1, 1)), view)
 
 
-def _halves(row: SubplotSpec, widths: tuple[int, int]) -> tuple[SubplotSpec, SubplotSpec]:
-    cells = row.subgridspec(1, 2, width_ratios=widths)
-    return cells[0], cells[1]
+def _cells(figure: Figure, row: SubplotSpec, widths: tuple[float, ...]) -> list[Axes]:
+    cells = row.subgridspec(1, len(widths), width_ratios=widths)
+    return [figure.add_subplot(cells[index]) for index in range(len(widths))]
 
 
 def _overview(axes: Axes, view: View) -> None:
@@ -116,6 +121,14 @@ def _histogram(axes: Axes, view: View) -> None:
     axes.yaxis.set_major_formatter(EngFormatter())
     axes.yaxis.set_minor_locator(NullLocator())
     axes.legend(loc="upper left", ncols=3, columnspacing=1, borderaxespad=0.2)
+
+
+def _curves(axes: Axes, curves: Sequence[Curve]) -> None:
+    axes.axline((0, 0), slope=1, color=GREY, linestyle="--", linewidth=1, label="undistorted")
+    for index, curve in enumerate(curves):
+        axes.plot(curve.original, curve.recorded, color=VERMILION, label=None if index else "found")
+    axes.set(title="The saturation curve", xlabel="Original", ylabel="Recorded")
+    axes.legend(loc="upper left", borderaxespad=0.2)
 
 
 def _spectrograms(figure: Figure, pair: list[Axes], view: View) -> None:

@@ -2,11 +2,14 @@
 
 import os
 import textwrap
+from collections.abc import Sequence
 
 from spade_cli.arrays import Read
 from spade_cli.audio import replacing
 from spade_cli.detect import Detection
+from spade_cli.overloads import Curve
 from spade_cli.pictures.canvas import canvas, picture_format, require_extra
+from spade_cli.pictures.sketch import ReadMarked
 from spade_cli.pictures.view import view_of
 from spade_cli.text import printable
 
@@ -25,10 +28,11 @@ def draw_sheet(
     title: str,
     rate_hz: int,
     detection: Detection,
-    before: Read,
+    before: ReadMarked,
     after: Read | None = None,
     force: bool = False,
     span: range | None = None,
+    curves: Sequence[Curve] = (),
 ) -> None:
     """Draw the sheet, in memory that does not grow with the recording.
 
@@ -48,7 +52,7 @@ def draw_sheet(
     ):
         figure.suptitle(f"{_shown(title)}\n{textwrap.fill(_finding(detection), 130)}", fontsize=12)
         if view:
-            draw_panels(figure, view, with_spectrograms=after is not None)
+            draw_panels(figure, view, curves, with_spectrograms=after is not None)
 
 
 def _shown(title: str) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from spade_cli.arrays import Marks, Read, Samples
 
 Curve = NDArray[np.float64]
-Marker = Callable[[Samples, int], Marks]
+ReadMarked = Callable[[], Iterable[tuple[Samples, Marks]]]
 
 COLUMNS = (200, 1100)  # fewest and most: at most one a pixel
 NARROWEST_COLUMN_S = 0.01  # narrower ones would beat with the waves
@@ -31,11 +31,15 @@ class Outline:
         return float(max(self.high.max(), -self.low.min()))
 
 
-def positioned(read: Read) -> Iterator[tuple[int, Samples]]:
+def unmarked(read: Read) -> ReadMarked:
+    return lambda: ((chunk, np.zeros(chunk.shape, np.int8)) for chunk in read())
+
+
+def _positioned(read: ReadMarked) -> Iterator[tuple[int, Samples, Marks]]:
     start = 0
-    for chunk in read():
+    for chunk, marks in read():
         if len(chunk):
-            yield start, chunk
+            yield start, chunk, marks
         start += len(chunk)
 
 
@@ -65,10 +69,10 @@ class Outliner:
         return Outline(self.edges, self._low, self._high, 100 * self._clipped / np.diff(self.edges))
 
 
-def outline(read: Read, *, frames: int, rate_hz: int, marks: Marker | None = None) -> Outline:
+def outline(read: ReadMarked, *, frames: int, rate_hz: int) -> Outline:
     outliner = Outliner(frames=frames, rate_hz=rate_hz)
-    for start, chunk in positioned(read):
-        outliner.add(chunk, marks(chunk, start) if marks else None)
+    for chunk, marks in read():
+        outliner.add(chunk, marks)
     return outliner.outline()
 
 
@@ -84,18 +88,17 @@ def focus(whole: Outline, *, worst: Iterable[range], rate_hz: int) -> tuple[rang
     return range(max(chosen.start, first), min(chosen.stop, first + length)), range(first, first + length)
 
 
-def histogram_and_excerpt(
-    read: Read, *, reach: float, excerpt: range, marks: Marker | None = None
-) -> tuple[Curve, Samples]:
+def histogram_and_excerpt(read: ReadMarked, *, reach: float, excerpt: range) -> tuple[Curve, Samples, Marks]:
     """Counts between ±reach, in a row for all samples and one for the clipped; and the excerpt's frames."""
-    counts, pieces = np.zeros((2, HISTOGRAM_BINS)), []
-    for start, chunk in positioned(read):
+    counts, pieces, marked = np.zeros((2, HISTOGRAM_BINS)), [], []
+    for start, chunk, marks in _positioned(read):
         counts[0] += np.histogram(chunk, HISTOGRAM_BINS, (-reach, reach))[0]
-        if marks:
-            counts[1] += np.histogram(chunk[marks(chunk, start) != 0], HISTOGRAM_BINS, (-reach, reach))[0]
+        counts[1] += np.histogram(chunk[marks != 0], HISTOGRAM_BINS, (-reach, reach))[0]
         if start < excerpt.stop and start + len(chunk) > excerpt.start:
-            pieces.append(chunk[max(excerpt.start - start, 0) : excerpt.stop - start].copy())
-    return counts, np.concatenate(pieces)
+            part = slice(max(excerpt.start - start, 0), excerpt.stop - start)
+            pieces.append(chunk[part].copy())
+            marked.append(marks[part].copy())
+    return counts, np.concatenate(pieces), np.concatenate(marked)
 
 
 def close_up(samples: Samples, marks: Marks, *, within: slice, rate_hz: int) -> tuple[int, slice]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Marks, Read, Samples
+from spade_cli.arrays import Marks, Read
 from spade_cli.detect import Detection
 from spade_cli.pictures import sketch
-from spade_cli.pictures.sketch import Curve, Marker, Outline
+from spade_cli.pictures.sketch import Curve, Outline, ReadMarked
 
 PASSES = 2
 """How often `view_of` reads the recording, and its repair."""
@@ -39,31 +39,24 @@ class View:
 
 
 def view_of(
-    detection: Detection, before: Read, after: Read | None, *, rate_hz: int, span: range
+    detection: Detection, before: ReadMarked, after: Read | None, *, rate_hz: int, span: range
 ) -> View | None:
     """None if there are no frames to show."""
     first_frame, frames = span.start, len(span)
-
-    def marks_of(chunk: Samples, start: int) -> Marks:
-        return detection.marks(chunk, first_frame + start)
-
     if not frames:
         return None
-    reads: list[tuple[Read, Marker | None]] = [(before, marks_of)]
+    reads = [before]
     if after and detection.verdict == "clipped":
-        reads.append((after, None))
-    outlines = [sketch.outline(read, frames=frames, rate_hz=rate_hz, marks=marks) for read, marks in reads]
+        reads.append(sketch.unmarked(after))
+    outlines = [sketch.outline(read, frames=frames, rate_hz=rate_hz) for read in reads]
     reach = 1.06 * max(whole.peak for whole in outlines) or 1.0
 
     worst = (
         range(*(round(s * rate_hz) - first_frame for s in (at.start_s, at.end_s))) for at in detection.worst
     )
     stretch, excerpt = sketch.focus(outlines[0], worst=worst, rate_hz=rate_hz)
-    gathered = [
-        sketch.histogram_and_excerpt(read, reach=reach, excerpt=excerpt, marks=marks) for read, marks in reads
-    ]
-    recorded = gathered[0][1]
-    marks = marks_of(recorded, excerpt.start)
+    gathered = [sketch.histogram_and_excerpt(read, reach=reach, excerpt=excerpt) for read in reads]
+    _, recorded, marks = gathered[0]
     within = slice(stretch.start - excerpt.start, stretch.stop - excerpt.start)
     channel, close_up = sketch.close_up(recorded, marks, within=within, rate_hz=rate_hz)
     close_up_s = (first_frame + excerpt.start + (close_up.start + close_up.stop) / 2) / rate_hz
@@ -76,8 +69,8 @@ def view_of(
         is_excerpt=frames < detection.frames,
         outlines=outlines,
         reach=reach,
-        histograms=[counts for counts, _ in gathered],
-        excerpts=[samples[:, channel] for _, samples in gathered],
+        histograms=[counts for counts, _, _ in gathered],
+        excerpts=[samples[:, channel] for _, samples, _ in gathered],
         marks=marks[:, channel],
         excerpt_start=excerpt.start,
         channel_note=f", channel {channel + 1}" if marks.shape[1] > 1 else "",

@@ -80,7 +80,15 @@ def test_json_has_the_same_fields_whatever_the_status(spade_here, recording):
     assert repaired.keys() == failed.keys() == skipped.keys()
     assert (repaired["path"], repaired["output"], repaired["verdict"]) == ("in.wav", "out.wav", "clipped")
     assert repaired["clipped_percent"] == pytest.approx(100 * repaired["clipped_samples"] / 16000)
-    assert repaired["levels"][0].keys() == {"channel", "start_s", "end_s", "lower", "upper", "smeared"}
+    assert repaired["levels"][0].keys() == {
+        "channel",
+        "start_s",
+        "end_s",
+        "lower",
+        "upper",
+        "smeared",
+        "kind",
+    }
     assert repaired["gain_db"] < 0 and repaired["error"] is None
     assert "--force" in failed["error"]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from signals import clip_percent, drums, music
 
-from spade_cli.detect import Stretch, detect, parse_threshold
+from spade_cli.detect import Stretch, detect, parse_threshold, stretches_of
 
 
 @pytest.mark.parametrize("chunk_frames", [997, 96000, 10**6])
@@ -18,7 +18,10 @@ def test_chunk_size_changes_nothing(find, chunk_frames):
     assert found == expected and found.verdict == "clipped"
     starts = range(0, len(y), chunk_frames)
     assert np.array_equal(np.vstack([found.marks(y[at : at + chunk_frames], at) for at in starts]), marks)
-    assert list(found.stretches(y[at : at + chunk_frames] for at in starts)) == list(expected.stretches([y]))
+    chunked = (found.marks(y[at : at + chunk_frames], at) for at in starts)
+    assert list(stretches_of(chunked, found.rate_hz)) == list(
+        stretches_of([expected.marks(y, 0)], found.rate_hz)
+    )
 
 
 @pytest.mark.parametrize("chunk_frames", [1, 7, 1000])
@@ -36,7 +39,7 @@ def test_dense_clipping_is_one_stretch_but_ranked_by_the_second(find, chunk_fram
     y[250:3800:10] = y[2300:2400] = 0.5
     found, _, y = find(y, 1000, chunk_frames=chunk_frames, threshold=parse_threshold(0.5))
     assert found.worst[0] == Stretch(2.25, 3.241, 190)
-    assert list(found.stretches([y])) == [Stretch(0.25, 3.791, 445)]
+    assert list(stretches_of([found.marks(y, 0)], found.rate_hz)) == [Stretch(0.25, 3.791, 445)]
 
 
 @pytest.mark.parametrize("frames", [0, 1, 2, 3, 5, 159, 160, 161, 1000])

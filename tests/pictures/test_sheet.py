@@ -18,6 +18,10 @@ def reader(samples, pieces=7):
     return lambda: np.array_split(samples, pieces)
 
 
+def marked(samples, pieces=7):
+    return lambda: ((chunk, np.sign(chunk) * (abs(chunk) >= 0.5)) for chunk in reader(samples, pieces)())
+
+
 def detected(samples):
     threshold = parse_threshold(0.5)
     return detect(reader(samples, 1), rate_hz=RATE_HZ, channels=samples.shape[1], threshold=threshold)
@@ -37,7 +41,7 @@ def burst():
 def test_the_outline_holds_each_columns_extremes_whatever_the_chunking(pieces):
     x = np.random.default_rng(0).standard_normal((4321, 2))
     whole = sketch.outline(
-        reader(x, pieces), frames=len(x), rate_hz=RATE_HZ, marks=lambda chunk, _: chunk > 1
+        lambda: ((chunk, chunk > 1) for chunk in reader(x, pieces)()), frames=len(x), rate_hz=RATE_HZ
     )
     columns = np.split(x, whole.edges[1:-1])
     assert whole.high.tolist() == [column.max() for column in columns]
@@ -47,7 +51,7 @@ def test_the_outline_holds_each_columns_extremes_whatever_the_chunking(pieces):
 
 def test_the_close_up_shows_the_worst_stretch_with_its_repair(burst):
     clean, clipped, detection = burst
-    view = view_of(detection, reader(clipped), reader(clean, 3), rate_hz=RATE_HZ, span=range(len(clipped)))
+    view = view_of(detection, marked(clipped), reader(clean, 3), rate_hz=RATE_HZ, span=range(len(clipped)))
     assert 13 <= view.close_up_s <= 13.1
     assert view.channel_note == ", channel 2"
     assert view.levels == pytest.approx([-0.5, 0.5])
@@ -59,7 +63,7 @@ def test_the_close_up_shows_the_worst_stretch_with_its_repair(burst):
 def test_an_excerpt_shows_its_own_worst_stretch_at_the_recordings_time(burst):
     _, clipped, detection = burst
     part = clipped[2 * RATE_HZ : 5 * RATE_HZ]
-    view = view_of(detection, reader(part), None, rate_hz=RATE_HZ, span=range(2 * RATE_HZ, 5 * RATE_HZ))
+    view = view_of(detection, marked(part), None, rate_hz=RATE_HZ, span=range(2 * RATE_HZ, 5 * RATE_HZ))
     assert view.is_excerpt
     assert 3 <= view.close_up_s <= 3.1
     assert view.marks[view.close_up].any()
@@ -69,7 +73,7 @@ def test_an_excerpt_shows_its_own_worst_stretch_at_the_recordings_time(burst):
 def test_the_extension_chooses_the_format(burst, tmp_path, suffix, magic):
     _, clipped, detection = burst
     path = tmp_path / f"sheet{suffix}"
-    draw_sheet(path, title="take", rate_hz=RATE_HZ, detection=detection, before=reader(clipped))
+    draw_sheet(path, title="take", rate_hz=RATE_HZ, detection=detection, before=marked(clipped))
     assert path.read_bytes().startswith(magic)
 
 
@@ -84,7 +88,7 @@ def test_any_title_stays_text_and_the_bytes_repeat(burst, tmp_path):
             title=title,
             rate_hz=RATE_HZ,
             detection=detection,
-            before=reader(clipped),
+            before=marked(clipped),
             after=reader(clean),
         )
     ElementTree.parse(paths[0])
@@ -98,9 +102,14 @@ def test_any_title_stays_text_and_the_bytes_repeat(burst, tmp_path):
 )
 def test_next_to_nothing_can_be_drawn(tmp_path, values):
     samples = np.array(values, float).reshape(-1, 1)
-    read = reader(samples, 1)
+    before, after = marked(samples, 1), reader(samples, 1)
     draw_sheet(
-        tmp_path / "s.png", title="t", rate_hz=RATE_HZ, detection=detected(samples), before=read, after=read
+        tmp_path / "s.png",
+        title="t",
+        rate_hz=RATE_HZ,
+        detection=detected(samples),
+        before=before,
+        after=after,
     )
     assert (tmp_path / "s.png").stat().st_size
 
@@ -110,7 +119,7 @@ def test_an_existing_picture_survives(burst, tmp_path):
     path = tmp_path / "sheet.png"
     path.write_text("precious")
     with pytest.raises(SpadeError, match="--force"):
-        draw_sheet(path, title="take", rate_hz=RATE_HZ, detection=detection, before=reader(clipped))
+        draw_sheet(path, title="take", rate_hz=RATE_HZ, detection=detection, before=marked(clipped))
     assert path.read_text() == "precious"
 
 

@@ -1,0 +1,1 @@
+"""Overs that a converter threw onto the opposite rail."""

@@ -1,0 +1,1 @@
+"""Clipping in a channel of which another holds a quieter copy."""

@@ -1,0 +1,1 @@
+"""Overs that wrapped around the range of an integer format."""
