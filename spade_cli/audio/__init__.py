@@ -7,14 +7,13 @@ chunk parser anyway. Compressed ones go through libsndfile, and what that cannot
 from spade_cli.audio.atomic import remove_leftovers
 from spade_cli.audio.gate import check_writable, refusal, replacing
 from spade_cli.audio.identity import is_taken, place
-from spade_cli.audio.outputs import AUDIO_SUFFIXES, output_suffix
+from spade_cli.audio.outputs import is_named_as_audio, output_suffix
 from spade_cli.audio.problems import MAX_CHANNELS, MAX_RATE_HZ
 from spade_cli.audio.sample_formats import FORMAT_NAMES, SampleFormat
 from spade_cli.audio.source import Source, open_source
 from spade_cli.audio.target import Target, check_target, open_target
 
 __all__ = [
-    "AUDIO_SUFFIXES",
     "FORMAT_NAMES",
     "MAX_CHANNELS",
     "MAX_RATE_HZ",
@@ -23,6 +22,7 @@ __all__ = [
     "Target",
     "check_target",
     "check_writable",
+    "is_named_as_audio",
     "is_taken",
     "open_source",
     "open_target",

@@ -3,8 +3,9 @@
 import struct
 from typing import Literal, NamedTuple
 
+from spade_cli.audio.framing import SECTOR_BYTES, is_appended_tag, refuse_joined
 from spade_cli.audio.input_file import InputFile, Span
-from spade_cli.audio.problems import MAX_CHUNKS, FileProblem
+from spade_cli.audio.problems import CUT_SHORT, JOINED, MAX_CHUNKS, FileProblem
 
 Parts = list[bytes | Span]
 
@@ -12,8 +13,7 @@ PADDING_IDS = frozenset({b"JUNK", b"junk", b"FLLR", b"PAD ", b"free"})
 _COMMON_IDS = PADDING_IDS | {b"LIST", b"ID3 ", b"id3 ", b"cue ", b"bext", b"iXML", b"smpl", b"fmt ", b"COMM"}
 _PLACEHOLDER_BYTES = 0x7F00_0000
 """Programs that write to a pipe put a size from here up in the header."""
-SECTOR_BYTES = 4096
-"""Fewer stray bytes than this after the audio are padding or junk; more are audio that the header missed."""
+_OPENING_IDS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM")
 
 
 class Chunk(NamedTuple):
@@ -144,8 +144,8 @@ def read_layout(
     if declared.end <= file.size and not is_clamped:
         after = _chunks_after(file, dialect, declared, declared_end, is_empty=size <= preamble_bytes)
     if after is not None:
-        if any(chunk.id in (audio_id, b"RIFF", b"FORM") for chunk in after):
-            raise FileProblem("holds a second recording after the first; split it into two files")
+        if any(chunk.id[:4] in (audio_id, *_OPENING_IDS) for chunk in after):
+            raise FileProblem(JOINED)
         return Layout(before + after, declared, mended=False)
     if not is_unset:
         cause = "the file is cut short" if size > present.size else "the header was never finished"
@@ -182,7 +182,7 @@ def _between_header_copies(
         return None
     start, end = 2 * size, file.size - size
     if not is_copy(end):
-        file.warn("the file is cut short; using what is there")
+        file.warn(CUT_SHORT)
         end = file.size
     return Span(start - preamble_bytes, max(end - start, 0) + preamble_bytes)
 
@@ -199,7 +199,8 @@ def _chunks_after(
     stray = file.size - stop
     if stray <= 0:
         return chunks
-    if not chunks and not _is_appended_tag(file, audio.end):
+    refuse_joined(file, search_from=stop if chunks else audio.end)
+    if not chunks and not is_appended_tag(file, audio.end):
         found = dialect.parse(file.read(start, dialect.header_bytes))
         is_cut_chunk = found and file.size < start + dialect.header_bytes + found[1] <= declared_end
         if is_empty or (stray >= SECTOR_BYTES and not is_cut_chunk):
@@ -236,10 +237,3 @@ def _next_offset(file: InputFile, dialect: Dialect, body: Span) -> int:
         ):
             return body.end
     return padded
-
-
-def _is_appended_tag(file: InputFile, offset: int) -> bool:
-    """Taggers made for MP3 append their tags to any file."""
-    return (
-        file.read(offset, 9).removeprefix(b"\0").startswith((b"ID3\x02", b"ID3\x03", b"ID3\x04", b"APETAGEX"))
-    )

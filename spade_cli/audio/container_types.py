@@ -55,6 +55,16 @@ class Stream:
 
         return replace(self, frames=min(self.frames, frames), read=read)
 
+    def reordered(self, order: list[int]) -> "Stream":
+        """`order` has the decoder's channel for each of WAV's."""
+
+        def read() -> Pass:
+            with closing(self.read()) as chunks:
+                for samples in chunks:
+                    yield samples.take(order, axis=1)
+
+        return replace(self, read=read)
+
 
 @dataclass
 class WritePlan:

@@ -2,21 +2,26 @@
 
 import json
 import math
+import os
 import re
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from spade_cli.audio import sample_formats
+import numpy as np
+
+from spade_cli.arrays import Samples
+from spade_cli.audio import ffmpeg_log, framing, sample_formats
 from spade_cli.audio.container_types import Metadata, Pass, Stream, frames_per_read
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.pcm import Encoding
-from spade_cli.audio.problems import FileProblem, check_limits
+from spade_cli.audio.problems import CHANGING_SIGNAL, FileProblem, check_limits
 from spade_cli.audio.sample_formats import SampleFormat
+from spade_cli.audio.scratch import scratch_file
+from spade_cli.text import count
 
 # Only containers that hold their own audio: a playlist would make ffmpeg open other files or addresses.
 _CONTAINERS = (
@@ -46,6 +51,12 @@ _CONTAINER_TAGS = {
     "duration",
 }
 _DOUBLES = Encoding("float", 8)
+_GUESSED_LENGTHS = re.compile("aac|e?ac3|amr|avi|dts|loas|mp3|mpeg|mpegts|truehd|voc|wav")
+_LENGTH_SLACK_S = 0.3
+"""A codec's delay and padding may count in a stated length. More slack would hide a longer loss."""
+_LONGEST_UNSTATED_GAPS_S = 3600
+_PRIMING_FRAMES = 2048
+"""A gap this early is how a fragmented MP4 makes its sound start late, and no cause for a warning."""
 
 
 def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> Stream:
@@ -57,7 +68,8 @@ def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> St
     with _running(probe) as (process, output, log):
         report = output.read()
         if process.wait():
-            if "moov atom not found" in _first_line(log):
+            log.catch_up()
+            if "moov atom not found" in log.complaint:
                 raise FileProblem(
                     "is an M4A or MP4 file that was cut short or never finished: "
                     "its index is missing, and nothing can be decoded without it"
@@ -74,60 +86,113 @@ def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> St
     if not (rate_hz and channels):
         raise FileProblem(f"{reason}, and ffmpeg finds no audio in it")
     check_limits(rate_hz=rate_hz, channels=channels)
-    layout = _layout(track) or f"{channels}c"
+    framing.check_end(file)
+    stated_s = _stated_seconds(found, track)
 
     def read() -> Pass:
-        # The rate and speakers are pinned because some streams change theirs along the way. A mere count
-        # of channels would remix them into ffmpeg's favourite layout. New timestamps prevent complaints.
-        filters = f"aformat=sample_fmts=dbl:sample_rates={rate_hz}:channel_layouts={layout},asetpts=N/SR/TB"
-        shape = ["-map", "0:a:0", "-af", filters, "-f", "f64le", "pipe:1"]
-        frame_bytes = _DOUBLES.width_bytes * channels
-        with _running([ffmpeg, "-nostdin", *_input(path()), *shape]) as (process, output, log):
-            while block := output.read(frames_per_read(channels) * frame_bytes):
-                yield _DOUBLES.decode(block[: len(block) - len(block) % frame_bytes], channels)
-            if status := process.wait():
-                raise FileProblem(
-                    f"ffmpeg could not decode it ({_first_line(log) or f'exit status {status}'})"
-                )
-            if complaint := _first_line(log):
-                file.warn(f"the file is cut short or damaged; using what ffmpeg could decode ({complaint})")
+        # A change of signal must fail: ffmpeg would otherwise resample or remix to what came first.
+        decoding = ["-nostdin", "-err_detect", "crccheck", "-reinit_filter", "0", *_input(path())]
+        shape = ["-map", "0:a:0", "-af", ffmpeg_log.GAP_FILTER, "-f", "f64le", "pipe:1"]
+        frames = 0
+        with _running([ffmpeg, *decoding, *shape]) as (process, output, log):
+            for samples in _with_gaps(file, _decoded(output, channels), log, rate_hz, total_s):
+                frames += len(samples)
+                yield samples
+            status = process.wait()
+            log.catch_up()
+        if log.signal_changed:
+            raise FileProblem(CHANGING_SIGNAL)
+        if status:
+            raise FileProblem(f"ffmpeg could not decode it ({log.complaint or f'exit status {status}'})")
+        if not frames and (total_s or log.complaint):
+            bits = track.get("bits_per_raw_sample")
+            kind = f"{f'{bits}-bit ' if bits else ''}{track.get('codec_name')} audio"
+            raise FileProblem(f"this ffmpeg decodes nothing of its {kind}; convert it with another program")
+        if log.complaint:
+            file.warn(f"the file is cut short or damaged; using what ffmpeg could decode ({log.complaint})")
+        elif frames / rate_hz < stated_s - _LENGTH_SLACK_S:
+            file.warn(
+                f"the file is cut short or damaged: {frames / rate_hz:.2f} of {stated_s:.2f} s are there"
+            )
 
-    seconds = float(track.get("duration") or found.get("format", {}).get("duration") or 0)
-    frames = round(seconds * rate_hz) if 0 < seconds < math.inf else 0
-    return Stream(rate_hz, channels, frames, _sample_format(track), read, _metadata(found, track))
+    total_s = _seconds(track.get("duration")) or _seconds(found.get("format", {}).get("duration"))
+    return Stream(
+        rate_hz, channels, round(total_s * rate_hz), _sample_format(track), read, _metadata(found, track)
+    )
+
+
+def _decoded(output: IO[bytes], channels: int) -> Iterator[Samples]:
+    frame_bytes = _DOUBLES.width_bytes * channels
+    while block := output.read(frames_per_read(channels) * frame_bytes):
+        yield _DOUBLES.decode(block[: len(block) - len(block) % frame_bytes], channels)
+
+
+def _with_gaps(
+    file: InputFile, chunks: Iterator[Samples], log: ffmpeg_log.Log, rate_hz: int, total_s: float
+) -> Iterator[Samples]:
+    """Put silence where the timestamps jump, or all that follows would come early."""
+    position, filled_s, gaps = 0, 0.0, 0
+    for samples in chunks:
+        log.catch_up()
+        while log.gaps and log.gaps[0][0] < position + len(samples):
+            frame, seconds = log.gaps.popleft()
+            if filled_s + seconds > (total_s or _LONGEST_UNSTATED_GAPS_S):
+                file.warn("the file is damaged: a timestamp lies past its end, and is ignored")
+                continue
+            before, samples = np.split(samples, [max(frame - position, 0)])
+            if len(before):
+                yield before
+            position, filled_s = position + len(before), filled_s + seconds
+            gaps += frame > _PRIMING_FRAMES
+            silent, step = round(seconds * rate_hz), frames_per_read(samples.shape[1])
+            for start in range(0, silent, step):
+                yield np.zeros((min(step, silent - start), samples.shape[1]))
+        position += len(samples)
+        yield samples
+    if gaps:
+        file.warn(f"its sound has {count(gaps, 'gap')}, of {filled_s:.2f} s in all, kept as silence")
+
+
+def _stated_seconds(found: dict[str, Any], track: dict[str, Any]) -> float:
+    """How long the track is by the file's own word; 0 if that is unknown or only ffprobe's guess."""
+    container = found.get("format", {})
+    if _GUESSED_LENGTHS.fullmatch(container.get("format_name", "")):
+        return 0
+    if container.get("format_name") != "asf" and (seconds := _seconds(track.get("duration"))):
+        return seconds
+    alone = len(found["streams"]) == 1  # the picture may outlast the sound
+    return _seconds(container.get("duration")) - _seconds(track.get("start_time")) if alone else 0
+
+
+def _seconds(text: str | None) -> float:
+    seconds = float(text or 0)
+    return seconds if 0 < seconds < math.inf else 0
 
 
 def _input(path: Path) -> list[str]:
     """With "file:" before it, no name is taken for an option or an address."""
     allowed = ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS]
-    return ["-v", "error", *allowed, "-i", f"file:{path}"]
+    return ["-v", ffmpeg_log.LEVEL, *allowed, "-i", f"file:{path}"]
 
 
 @contextmanager
-def _running(command: list[str]) -> Iterator[tuple["subprocess.Popen[bytes]", IO[bytes], IO[bytes]]]:
+def _running(command: list[str]) -> Iterator[tuple["subprocess.Popen[bytes]", IO[bytes], ffmpeg_log.Log]]:
     """A child with its output and its log. It does not outlive the block."""
+    plain = os.environ | {"AV_LOG_FORCE_NOCOLOR": "1"}
     with (
-        tempfile.TemporaryFile() as log,
-        subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log) as process,
+        scratch_file() as log_path,
+        log_path.open("wb") as log,
+        log_path.open("rb") as log_reader,
+        subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=plain
+        ) as process,
     ):
         try:
             assert process.stdout
-            yield process, process.stdout, log
+            yield process, process.stdout, ffmpeg_log.Log(log_reader)
         finally:
             process.kill()
             process.wait()
-
-
-def _first_line(log: IO[bytes]) -> str:
-    log.seek(0)
-    line = log.readline(200).decode(errors="replace").strip()
-    return line.partition("] ")[2] if line.startswith("[") else line  # without "[aac @ 0x55d0…]"
-
-
-def _layout(track: dict[str, Any]) -> str:
-    """The speakers, if known, as a filter takes them. ffprobe says "quad" or "3 channels (FL+FR+BL)"."""
-    found = re.fullmatch(r"(?:\d+ channels \(([A-Z0-9+]+)\)|([\w.()-]+))", track.get("channel_layout", ""))
-    return found[1] or found[2] if found and found[0] != "unknown" else ""
 
 
 def _sample_format(track: dict[str, Any]) -> SampleFormat:
@@ -146,7 +211,12 @@ def _metadata(found: dict[str, Any], track: dict[str, Any]) -> Metadata:
     for name, text in (track.get("tags", {}) | found.get("format", {}).get("tags", {})).items():
         if name.lower() not in _CONTAINER_TAGS:
             metadata.tags.add(name, text)
-    if metadata.channel_mask is None and _layout(track) not in ("", "mono", "stereo"):
+    if metadata.channel_mask is None and track.get("channel_layout") not in (
+        None,
+        "unknown",
+        "mono",
+        "stereo",
+    ):
         metadata.tags.add_other("channel layout")
     for other in found["streams"]:
         if other.get("codec_type") == "video":

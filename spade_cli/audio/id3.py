@@ -1,6 +1,7 @@
 """The common tags in ID3, as MP3, WAV and AIFF files carry it."""
 
 import re
+from collections.abc import Iterator
 
 from spade_cli.audio.problems import MAX_CHUNKS
 from spade_cli.audio.tags import Tags, decode_text
@@ -25,6 +26,7 @@ _TAG_FOR_FRAME = (
     | {"TYER": "date"}
 )
 _ENCODINGS = {0: "latin-1", 1: "utf-16", 2: "utf-16-be", 3: "utf-8"}
+_GAIN_NAMES = ("REPLAYGAIN_", "R128_", "MP3GAIN_", "ITUNNORM", "RVA", "RGAD")
 _PLAIN_NAMES = {"APIC": "picture", "PIC": "picture", "CHAP": "chapters", "CTOC": "chapters"}
 
 
@@ -41,6 +43,26 @@ def read(tag: bytes, tags: Tags) -> None:
     if not tag_bytes(tag) or tag[3] not in (2, 3, 4):
         tags.add_other("ID3")
         return
+    for frame, content, _ in _frames(tag):
+        _read_frame(frame, content, tags)
+
+
+def without_gain(tag: bytes) -> tuple[bytes, list[str]]:
+    """The tag less its frames of ReplayGain and the like, and their names."""
+    kept, dropped = [], []
+    for frame, content, stored in _frames(tag) if tag_bytes(tag) and tag[3] in (2, 3, 4) else ():
+        found = Tags()
+        _read_frame(frame, content, found)
+        if names := [name for name in found.others if name.upper().startswith(_GAIN_NAMES)]:
+            dropped += names
+        else:
+            kept.append(stored)
+    body = b"".join(kept)
+    return tag[:5] + b"\0" + _to_syncsafe(len(body)) + body, dropped
+
+
+def _frames(tag: bytes) -> Iterator[tuple[str, bytes, bytes]]:
+    """Each frame's name, its content unless that is compressed or encrypted, and its bytes as stored."""
     version, flags, body = tag[3], tag[5], tag[HEADER_BYTES:]
     if flags & 0x80 and version < 4:
         body = _resynchronise(body)
@@ -55,12 +77,13 @@ def read(tag: bytes, tags: Tags) -> None:
         size = (_from_syncsafe if version == 4 else int.from_bytes)(header[width : 2 * width])
         content = body[offset + header_bytes : offset + header_bytes + size]
         offset += header_bytes + size
+        stored = header + content
         frame_flags = 0 if version == 2 else header[9]
         if version == 4:
             content = _resynchronise(content) if frame_flags & 0x02 else content
             content = content[4:] if frame_flags & 0x01 else content  # its stated length
             frame_flags &= ~0x03
-        _read_frame(header[:width].decode(), b"" if frame_flags else content, tags)
+        yield header[:width].decode(), b"" if frame_flags else content, stored
 
 
 def read_v1(tag: bytes, tags: Tags) -> None:
@@ -94,7 +117,7 @@ def build(common: dict[str, str]) -> bytes:
 
 def _read_frame(frame: str, content: bytes, tags: Tags) -> None:
     name = _TAG_FOR_FRAME.get(frame)
-    if not content or content[0] not in _ENCODINGS or not (name or frame == "TXXX"):
+    if not content or content[0] not in _ENCODINGS or not (name or frame in ("TXXX", "TXX")):
         tags.add_other(_PLAIN_NAMES.get(frame, frame))
         return
     text = content[4 if name == "comment" else 1 :].decode(_ENCODINGS[content[0]], "replace")

@@ -4,7 +4,7 @@ import os
 import stat
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from io import UnsupportedOperation
 from pathlib import Path
@@ -64,13 +64,23 @@ class InputFile:
                 with path.open("wb") as spool:
                     copy_rest(self._file, spool)
             self._file = self._hold(path)
-        self.status = os.fstat(self._file.fileno())
+        self._measure(path)
         self.version = Version.of(opened or self.status)
+
+    def _measure(self, path: str | os.PathLike[str]) -> None:
+        self.status = os.fstat(self._file.fileno())
         self.size = self.status.st_size
         self._path = descriptor_path(self._file.fileno()) or Path(path).absolute()
 
     def _hold(self, path: Path) -> BinaryIO:
         return self.resources.enter_context(path.open("rb"))
+
+    def drop_start(self, size: int) -> None:
+        """From now on, read as if the first `size` bytes were not there."""
+        path = self.mended_copy([Span(0, self.size).skip(size)])
+        self.close()
+        self._file = self._hold(path)
+        self._measure(path)
 
     def close(self) -> None:
         self._file.close()
@@ -106,7 +116,7 @@ class InputFile:
                 raise FileProblem(CHANGED)
             yield block
 
-    def mended_copy(self, parts: "list[bytes | Span]") -> Path:
+    def mended_copy(self, parts: Iterable[bytes | Span]) -> Path:
         """A temporary file made of `parts`, for decoders that would believe a false header."""
         with using_temporary_folder():
             path = self.resources.enter_context(scratch_file())
@@ -114,6 +124,6 @@ class InputFile:
                 self.copy(parts, output)
         return path
 
-    def copy(self, parts: "list[bytes | Span]", destination: BinaryIO) -> None:
+    def copy(self, parts: Iterable[bytes | Span], destination: BinaryIO) -> None:
         for part in parts:
             destination.writelines(self.blocks(part) if isinstance(part, Span) else [part])

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Container
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 from spade_cli.audio import sample_formats
 from spade_cli.audio.container_types import Stream, Write, WritePlan
+from spade_cli.audio.framing import SECTOR_BYTES
 from spade_cli.audio.problems import MAX_CHANNELS, MAX_RATE_HZ, FileProblem
 from spade_cli.audio.sample_formats import FORMAT_NAMES, UNCOMPRESSED, SampleFormat
 from spade_cli.errors import UsageError
@@ -89,12 +90,24 @@ KINDS = {
 }
 
 _READ_ONLY_SUFFIXES = (
-    *(".au", ".snd", ".sph", ".voc", ".mp2"),
-    *(".m4a", ".m4b", ".aac", ".wma", ".amr", ".3ga", ".ac3", ".wv", ".ape", ".mka", ".weba", ".spx"),
-    *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".avi"),
+    *(".au", ".snd", ".sph", ".voc", ".mp2", ".mpa", ".avr", ".8svx", ".paf", ".sds", ".wve"),
+    *(".m4a", ".m4b", ".m4r", ".aac", ".wma", ".amr", ".awb", ".3ga", ".ac3", ".eac3", ".dts", ".thd"),
+    *(".wv", ".ape", ".tta", ".tak", ".shn", ".mpc", ".mka", ".weba", ".spx", ".dsf", ".dss", ".oma", ".ra"),
+    *(".mp4", ".m4v", ".mov", ".3gp", ".3g2", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".f4v"),
+    *(".ts", ".mts", ".m2ts", ".m2t", ".mpg", ".mpeg", ".vob", ".mxf", ".dv", ".ogv", ".rm"),
 )
+_ALSO_TYPESCRIPT = (".ts", ".mts")
 AUDIO_SUFFIXES = frozenset({*KINDS, *_READ_ONLY_SUFFIXES})
-"""In lower case: the files that a search of a folder takes for audio."""
+"""In lower case."""
+
+
+def is_named_as_audio(path: Path) -> bool:
+    """Whether a search of a folder takes this file."""
+    suffix = path.suffix.lower()
+    if suffix in _ALSO_TYPESCRIPT:
+        with suppress(OSError), path.open("rb") as file:
+            return b"\0" in file.read(SECTOR_BYTES)
+    return suffix in AUDIO_SUFFIXES
 
 
 def output_suffix(path: str | os.PathLike[str]) -> str:

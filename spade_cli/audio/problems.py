@@ -13,6 +13,14 @@ MAX_CHUNKS = 10_000
 MAX_PARSED_BYTES = 16 << 20
 """Larger metadata is still copied, piece by piece, but never loaded to be looked into."""
 
+CUT_SHORT = "the file is cut short; using what is there"
+UNDERSTATED = "the header was never finished: it lists less audio than there is; using all of it"
+JOINED = "holds a second recording after the first; split it into two files"
+CHANGING_SIGNAL = (
+    "changes its sample rate, channels or sample format along the way, as joined recordings do; "
+    "split it there, or convert it to one format first"
+)
+
 
 class FileProblem(Exception):
     """The cause alone; `blaming` puts the file's name before it."""

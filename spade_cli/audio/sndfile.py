@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from spade_cli.arrays import Samples
-from spade_cli.audio import sample_formats
+from spade_cli.audio import framing, sample_formats
 from spade_cli.audio.container_types import Metadata, Pass, Stream, WritePlan, frames_per_read
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.problems import FileProblem, NeedsFfmpeg, check_limits
@@ -29,6 +29,7 @@ _NAMED_SUBTYPES = {
 _COMPRESSION_LEVELS = {"VORBIS": 0.2, "OPUS": 0.5, "MPEG_LAYER_III": 0.1}
 """From 0, the best sound, to 1. Generous, since the audio may be coded for the second time."""
 _ENCODER_FRAMES = 4096
+_PADDING_BYTES = 8
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
@@ -40,13 +41,24 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
         """soundfile waits for the disk on closing, which a scratch file does not need."""
 
 
-class _DecodingStopped(FileProblem):
+class DecodingStopped(FileProblem):
+    """libsndfile gave up along the way. ffmpeg may get further."""
+
     def __init__(self, error: soundfile.LibsndfileError) -> None:
-        super().__init__(f"is damaged ({_explain(error)}); ffmpeg may be able to convert what is left to WAV")
+        super().__init__(f"is damaged ({_explain(error)})")
 
 
-def open_stream(file: InputFile, path: Callable[[], Path], *, least_frames: int | None = None) -> Stream:
-    """Damage past `least_frames` has no audio behind it. If None, only the file's end is safe."""
+def open_stream(
+    file: InputFile,
+    path: Callable[[], Path],
+    *,
+    least_frames: int | None = None,
+    check_stray_bytes: bool = False,
+) -> Stream:
+    """Damage past `least_frames` has no audio behind it. If None, only the file's end is safe.
+
+    `check_stray_bytes` is for containers whose audio runs to the end of the file.
+    """
     metadata = Metadata()
     try:
         with path().open("rb", buffering=0) as raw, _open(raw.fileno()) as sound:
@@ -74,11 +86,13 @@ def open_stream(file: InputFile, path: Callable[[], Path], *, least_frames: int 
                 for samples in read_descriptor(raw.fileno()):
                     frames += len(samples)
                     yield samples
-            except _DecodingStopped:
+            except DecodingStopped:
                 # Going on without what follows the damage would lose audio that another decoder can save.
                 if raw.read(1) if least_frames is None else frames < least_frames:
                     raise
                 stopped = True
+            if check_stray_bytes and (stray := os.fstat(raw.fileno()).st_size - raw.tell()) > _PADDING_BYTES:
+                framing.warn_of_stray_bytes(file, stray)
         if stopped or (is_known and frames < promised):
             file.warn(
                 f"the file is cut short or damaged; using the {frames / rate_hz:.2f} s that can be decoded"
@@ -86,6 +100,12 @@ def open_stream(file: InputFile, path: Callable[[], Path], *, least_frames: int 
 
     estimate = promised if is_known else file.size // channels  # as if 16 bits were packed into 8
     return Stream(rate_hz, channels, estimate, _sample_format(subtype), read, metadata)
+
+
+def header_log(path: Path) -> str:
+    """libsndfile's notes on the header of a file that it can open."""
+    with path.open("rb", buffering=0) as raw, _open(raw.fileno()) as sound:
+        return str(sound.extra_info)
 
 
 def read_descriptor(descriptor: int) -> Pass:
@@ -106,7 +126,12 @@ def read_descriptor(descriptor: int) -> Pass:
                 remaining -= len(samples)
                 yield samples
     except soundfile.LibsndfileError as error:
-        raise _DecodingStopped(error) from error
+        raise DecodingStopped(error) from error
+
+
+def read_path(path: Path) -> Pass:
+    with path.open("rb", buffering=0) as raw:
+        yield from read_descriptor(raw.fileno())
 
 
 class Encoder:
@@ -124,17 +149,15 @@ class Encoder:
         while len(self._waiting) >= _ENCODER_FRAMES:
             self._encode_block()
 
-    def finish(self) -> Path:
+    def finish(self, decode: Callable[[Path], Pass] | None = None) -> Path:
         """Close the scratch file and decode it once, since libsndfile does not report every failed write."""
         if not self._frames and not self._step:
             raise FileProblem("a lossy codec cannot hold an empty recording; name the output .wav")
         self._encode_block()
         with self._noticing_failure():
             self._sound.close()
-            if self._frames:
-                with self._path.open("rb", buffering=0) as raw:
-                    if sum(map(len, read_descriptor(raw.fileno()))) < self._frames:
-                        raise FileProblem("audio is missing")
+            if self._frames and sum(map(len, (decode or read_path)(self._path))) < self._frames:
+                raise FileProblem("audio is missing")
         return self._path
 
     def _encode_block(self) -> None:

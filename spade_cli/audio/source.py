@@ -8,10 +8,15 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 
 from spade_cli.arrays import Samples
+from spade_cli.audio import id3
+from spade_cli.audio.chunks import Chunk
 from spade_cli.audio.container_types import Pass, Stream
 from spade_cli.audio.containers import wav
-from spade_cli.audio.input_file import CHANGED, InputFile
+from spade_cli.audio.input_file import CHANGED, InputFile, Span
 from spade_cli.audio.problems import MAX_SAMPLE, FileProblem, blaming
+
+_RIFF_FORMS = (b"RIFF", b"RIFX", b"RF64", b"BW64")
+_CHUNKED = (*_RIFF_FORMS, b"riff", b"FORM", b"caff")
 
 
 class Source:
@@ -83,9 +88,9 @@ def _open_stream(file: InputFile) -> Stream:
     head = file.read(0, 16)
     if not head:
         raise FileProblem("is empty (0 bytes), so not an audio file")
-    if (
-        head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
-    ) or head == wav.WAVE64_MAGIC:
+    if (start := id3.tag_bytes(head)) and file.read(start, 4) in _CHUNKED:
+        return _open_behind_tag(file, start)
+    if (head[:4] in _RIFF_FORMS and head[8:12] == b"WAVE") or head == wav.WAVE64_MAGIC:
         return wav.read(file)
     if head[:4] == b"FORM" and head[8:12] in (b"AIFF", b"AIFC"):
         from spade_cli.audio.containers import aiff
@@ -100,8 +105,21 @@ def _open_stream(file: InputFile) -> Stream:
     return decoders.open_any(file, file.path, first=lambda: _open_unchunked(file, head))
 
 
+def _open_behind_tag(file: InputFile, start: int) -> Stream:
+    """Taggers made for MP3 put their tag in front of any file. It becomes a chunk where it can."""
+    tag = file.load(Span(0, start))
+    file.drop_start(start)
+    stream = _open_stream(file)
+    metadata = stream.metadata
+    id3.read(tag, metadata.tags)
+    if tag and metadata.family in ("wav", "rifx", "aiff"):
+        metadata.chunks.append(Chunk(b"ID3 ", tag, after_audio=True))
+    else:
+        file.warn("the ID3 tag in front of it has no place in its format")
+    return stream
+
+
 def _open_unchunked(file: InputFile, head: bytes) -> Stream:
-    from spade_cli.audio import id3
     from spade_cli.audio.containers import flac, mp3, ogg, other
 
     start = id3.tag_bytes(head)

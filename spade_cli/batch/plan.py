@@ -3,11 +3,12 @@
 # ruff: noqa: PTH110, PTH112, PTH113 (where access is denied, os.path answers no but pathlib raises)
 
 import os
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from spade_cli.audio import AUDIO_SUFFIXES, is_taken, output_suffix, place, refusal
+from spade_cli.audio import is_named_as_audio, is_taken, output_suffix, place, refusal
 from spade_cli.batch.tasks import Task
 from spade_cli.errors import SpadeError, UsageError
 from spade_cli.jobs.failures import explain
@@ -20,6 +21,8 @@ class BatchPlan:
     tasks: list[Task] = field(default_factory=list)
     settled: list[NotDone] = field(default_factory=list)
     """Files and folders whose outcome is known without opening them."""
+    passed_over: Counter[str] = field(default_factory=Counter)
+    """The files in its folders that were not taken for audio, by extension."""
 
     def __len__(self) -> int:
         return len(self.tasks) + len(self.settled)
@@ -27,7 +30,7 @@ class BatchPlan:
 
 def plan_analyses(inputs: Sequence[str]) -> BatchPlan:
     plan = BatchPlan()
-    for path in dict.fromkeys(path for path, _ in _files(inputs, plan.settled)):
+    for path in dict.fromkeys(path for path, _ in _files(inputs, plan)):
         plan.tasks.append(Task(path, size_bytes=_size_bytes(path)))
     return plan
 
@@ -36,7 +39,7 @@ def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_ex
     """Mirror each folder's contents, and put each file named by itself, in `output_dir`."""
     plan = BatchPlan()
     tasks = []
-    for path, relative in _files(inputs, plan.settled, leave_out=Path(output_dir)):
+    for path, relative in _files(inputs, plan, leave_out=Path(output_dir)):
         output = Path(output_dir, relative.parent, relative.stem + output_suffix(path))
         tasks.append(Task(path, str(output), _size_bytes(path)))
     # Beside other inputs the folder is passed over, but whoever named it may keep originals there.
@@ -63,7 +66,7 @@ def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_ex
 
 
 def _files(
-    inputs: Sequence[str], failures: list[NotDone], *, leave_out: Path | None = None
+    inputs: Sequence[str], plan: BatchPlan, *, leave_out: Path | None = None
 ) -> list[tuple[str, Path]]:
     """Each file, with its path below the input that led to it."""
     closed = frozenset() if leave_out is None else frozenset({place(leave_out)})
@@ -72,22 +75,22 @@ def _files(
         if len(inputs) > 1 and place(name) in closed:  # as in `spade declip * --output-dir out`
             continue
         if name != "-" and os.path.isdir(name):
-            files += [(str(path), path.relative_to(name)) for path in _search(Path(name), closed, failures)]
+            files += [(str(path), path.relative_to(name)) for path in _search(Path(name), closed, plan)]
         else:
             files.append((name, Path(Path(name).name)))
-    if not files and not failures:
+    if not files and not plan.settled:
         raise SpadeError(f"{', '.join(inputs)}: no audio files found; name a file to try it regardless")
     return files
 
 
-def _search(folder: Path, closed: frozenset[Hashable], failures: list[NotDone]) -> Iterator[Path]:
+def _search(folder: Path, closed: frozenset[Hashable], plan: BatchPlan) -> Iterator[Path]:
     """Audio files by extension, following links. `closed` holds the places not to enter."""
     closed |= {place(folder)}  # a link back to it would never end
     try:
         with os.scandir(folder) as listing:
             entries = sorted(listing, key=lambda entry: entry.name)
     except OSError as error:
-        failures.append(NotDone(path=str(folder), error=explain(error, str(folder))))
+        plan.settled.append(NotDone(path=str(folder), error=explain(error, str(folder))))
         return
     for entry in entries:
         path = folder / entry.name
@@ -95,10 +98,12 @@ def _search(folder: Path, closed: frozenset[Hashable], failures: list[NotDone]) 
             continue
         if os.path.isdir(path):
             if place(path) not in closed:
-                yield from _search(path, closed, failures)
+                yield from _search(path, closed, plan)
         # A broken link is kept, to be reported. A pipe is not: opening it would wait for ever.
-        elif path.suffix.lower() in AUDIO_SUFFIXES and (os.path.isfile(path) or not os.path.exists(path)):
+        elif (os.path.isfile(path) or not os.path.exists(path)) and is_named_as_audio(path):
             yield path
+        else:
+            plan.passed_over[path.suffix.lower()] += 1
 
 
 def _without_collisions(tasks: list[Task]) -> list[Task]:

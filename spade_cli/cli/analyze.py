@@ -112,6 +112,8 @@ def command(
         end_batch(
             wording.describe_counts(counts, ("clipped", "doubtful", "clean", "failed")), table, quiet=quiet
         )
+    if plan.passed_over and not quiet:
+        terminal.say(wording.describe_passed_over(plan.passed_over))
 
     if counts["failed"]:
         return ExitStatus.FAILED

@@ -88,6 +88,8 @@ def repair_batch(
     if options.dry_run:
         ending = " (a dry run: nothing was written)"
     end_batch(wording.describe_counts(counts, _STATUSES) + ending, page, quiet=quiet)
+    if plan.passed_over and not quiet:
+        terminal.say(wording.describe_passed_over(plan.passed_over))
     return ExitStatus.FAILED if counts["failed"] else ExitStatus.DONE
 
 

@@ -53,5 +53,16 @@ def batch_line(report: Repair | NotDone, *, dry_run: bool) -> str | None:
     )
 
 
+def describe_passed_over(suffixes: Counter[str]) -> str:
+    """
+    >>> describe_passed_over(Counter([".txt", ".raw", ".raw"]))
+    'Passed over 3 files whose extension is not that of audio (.raw, .txt); name a file to try it.'
+    """
+    names = [suffix or "none" for suffix, _ in suffixes.most_common()]
+    listed = ", ".join(names[:5]) + (", …" if names[5:] else "")
+    files = count(suffixes.total(), "file")
+    return f"Passed over {files} whose extension is not that of audio ({listed}); name a file to try it."
+
+
 def describe_counts(counts: Counter[str], kinds: tuple[str, ...]) -> str:
     return f"{count(counts.total(), 'file')}: " + ", ".join(f"{counts[kind]:,} {kind}" for kind in kinds)

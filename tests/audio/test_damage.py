@@ -41,7 +41,7 @@ def test_a_file_cut_short_gives_its_true_beginning(save, container, subtype):
     whole, warnings = read(save(data))
     assert warnings == []
     samples, warnings = read(save(data[: len(data) * 3 // 4 + 7]))
-    assert LONG * 0.4 < len(samples) < LONG and np.array_equal(samples, whole[: len(samples)])
+    assert len(whole) * 0.4 < len(samples) < len(whole) and np.array_equal(samples, whole[: len(samples)])
     assert "cut short" in warnings[0]
 
 

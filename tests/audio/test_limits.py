@@ -102,7 +102,7 @@ def test_an_impossible_pair_is_refused_before_any_work(save, header, output, cau
 def test_what_a_codec_is_said_to_hold_can_be_written(save, output, channels, rate_hz):
     convert(save(encoded("WAV", samples=clipped(channels=channels), rate_hz=rate_hz)), output)
     with open_source(output) as source:
-        assert (source.channels, source.rate_hz) == (channels, rate_hz)
+        assert (source.channels, source.rate_hz) == (channels, 48000 if output == "out.opus" else rate_hz)
 
 
 @pytest.mark.parametrize("output", ["out.opus", "out.mp3"])

@@ -239,10 +239,28 @@ def test_the_blank_fields_of_an_old_tag_are_not_written(save):
     assert {name for name, _ in mutagen.File("out.ogg").tags} - {"ENCODER"} == {"TITLE"}
 
 
-def test_a_wav_behind_an_id3_tag_is_read_and_its_chunks_are_missed(save):
-    assert "left behind: any chunks" in repair(save(AFTER[4][1] + files.wav(BEFORE)), "out.flac")
-    assert flac.FLAC("out.flac")["artist"] == ["Anna"]
-    assert_repaired(clipped(), sf.read("out.flac")[0])
+def test_a_wav_behind_an_id3_tag_keeps_the_tag_and_its_chunks(save):
+    assert repair(save(AFTER[4][1] + files.wav(BEFORE)), "out.wav") == ""
+    assert carried("out.wav") == [*BEFORE, b"data", (b"ID3 ", AFTER[4][1])]
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_mp3_keeps_its_picture_but_not_its_replay_gain(save, version):
+    source, tag = save(encoded("MP3"), "in.mp3"), id3.ID3()
+    tag.add(id3.TXXX(desc="replaygain_track_gain", text="-9 dB")), tag.add(id3.APIC(data=b"\xff\xe0" * 99))
+    tag.save(source, v2_version=version)
+    assert "metadata left behind: replaygain_track_gain" in files.convert(source, "out.mp3")
+    assert list(id3.ID3("out.mp3").values()) == id3.ID3(source).getall("APIC")
+
+
+@files.needs_ffmpeg
+@pytest.mark.parametrize("way", [["a.w64"], ["a.wav", "b.w64"], ["a.w64", "b.wav"]])
+def test_other_programs_find_the_tags_of_wave64(save, way):
+    source = tagged_flac(save, title="Tâke 1")
+    for output in way:
+        files.convert(source, output)
+        source = output
+    assert "title=Tâke 1" in files.ffmpeg("-i", source, "-f", "ffmetadata", "-").decode()
 
 
 def test_a_tag_cannot_steer_the_terminal(save, spade_here):

@@ -63,7 +63,7 @@ def test_reliable_samples_are_bit_exact_and_the_format_is_kept(save, container, 
     ],
 )
 def test_after_a_coded_input_nothing_more_is_lost(save, container, subtype, stored_as):
-    source = save(encoded(container, subtype, clipped(3840, 1)))
+    source = save(encoded(container, subtype, clipped(3840, 1), 48000))  # Opus is always read at this rate
     assert convert(source, "out.wav") == []
     assert sf.info("out.wav").subtype == stored_as
     with sf.SoundFile(source) as sound:

@@ -151,3 +151,14 @@ def test_linked_folders_are_followed_but_not_in_circles(spade_here, recording):
 def test_a_folder_without_audio_is_an_error(spade_here):
     done = spade_here("declip", ".", "--output-dir", "out")
     assert done.returncode == 1 and "no audio files" in done.stderr
+
+
+def test_rarer_extensions_are_taken_and_other_files_are_counted(spade_here, recording):
+    names = ["in/a.mts", "in/b.WMV", "in/c.m4r", "in/d.tta"]
+    for name in names:
+        recording("in/take.wav").rename(name)
+    Path("in/notes.txt").write_text("no audio"), Path("in/script.mts").write_text("export {}")
+    done = spade_here("analyze", "in", "--check", "--json")
+    assert (done.returncode, [json.loads(line)["path"] for line in done.stdout.splitlines()]) == (3, names)
+    assert "Passed over 2 files" in done.stderr
+    assert "Passed over 2 files" in spade_here("declip", "in", "--output-dir", "out", "--dry-run").stderr

@@ -176,3 +176,8 @@ def test_the_output_flag_is_the_same_as_out(spade_here, recording, words, status
     recording("a.wav"), recording("b.wav")
     assert spade_here("declip", *words.split()).returncode == status
     assert Path("out.wav").exists() == (status == 0)
+
+
+def test_a_page_and_a_plot_can_be_made_of_a_repair_in_place(spade_here, recording):
+    done = spade_here("declip", recording("x.wav"), "x.wav", "-f", "--report", "x.html", "--plot", "x.png")
+    assert (done.returncode, sorted(snapshot())) == (0, ["x.html", "x.png", "x.wav"])

@@ -4,12 +4,12 @@ import math
 import struct
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from pathlib import Path
 
 from spade_cli.audio import id3
 from spade_cli.audio.chunks import (
     BIG_ENDIAN,
     PADDING_IDS,
-    SECTOR_BYTES,
     Chunk,
     Parts,
     body_of,
@@ -19,6 +19,7 @@ from spade_cli.audio.chunks import (
     unpack_at,
 )
 from spade_cli.audio.container_types import Metadata, Stream, Write, WritePlan
+from spade_cli.audio.framing import SECTOR_BYTES
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.pcm import Encoding, pcm_stream, pcm_writer
 from spade_cli.audio.problems import FileProblem
@@ -60,7 +61,8 @@ def read(file: InputFile) -> Stream:
     else:
         from spade_cli.audio import decoders
 
-        stream = decoders.open_any(file, file.path)
+        mended = _mended_copy(file, common, audio) if layout.mended else None
+        stream = decoders.open_any(file, lambda: mended or file.path())
         if codec == b"ima4":
             stream = stream.cut_to(audio.size // (_IMA_BLOCK_BYTES * stream.channels) * _IMA_BLOCK_FRAMES)
         return replace(stream, metadata=metadata)
@@ -99,6 +101,16 @@ def write(plan: WritePlan, *, aifc: bool = False) -> AbstractContextManager[Writ
         return [opening, *before, sound], after
 
     return pcm_writer(plan, encoding, surround)
+
+
+def _mended_copy(file: InputFile, common: bytes, audio: Span) -> Path:
+    """For a decoder, which would believe the sizes. The count is IMA's; other codecs get an upper bound."""
+    is_ima, channels = common[18:22] == b"ima4", max(unpack_at(">H", common)[0], 1)
+    count = min(audio.size // (_IMA_BLOCK_BYTES * channels) if is_ima else 8 * audio.size, 0x7FFF_FFFF)
+    chunks = [Chunk(b"FVER", _AIFC_VERSION), Chunk(b"COMM", common[:2] + count.to_bytes(4) + common[6:])]
+    sound = BIG_ENDIAN.header(b"SSND", min(_PREAMBLE_BYTES + audio.size, 0xFFFF_FFFF))
+    parts: Parts = [b"AIFC", *BIG_ENDIAN.pack(chunks), sound, bytes(_PREAMBLE_BYTES), audio]
+    return file.mended_copy([BIG_ENDIAN.header(b"FORM", min(total_bytes(parts), 0xFFFF_FFFF)), *parts])
 
 
 def _collect(file: InputFile, chunks: list[Chunk]) -> Metadata:

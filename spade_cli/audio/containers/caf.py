@@ -20,6 +20,16 @@ _OUTDATED_IDS = {b"peak", b"ovvw"}
 _KEY_FOR_TAG = {"comment": "comments", "tracknumber": "track number", "date": "recorded date"}
 _TAG_FOR_KEY = {key: tag for tag, key in _KEY_FOR_TAG.items()}
 _PLAIN_NAMES = {b"mark": "mark (markers)", b"regn": "regn (regions)", b"chan": "channel layout"}
+_LAYOUT_BY_MASK = 1 << 16
+_ALAC_SPEAKERS = {
+    3: ([1, 2, 0], 0x7),
+    4: ([1, 2, 0, 3], 0x107),
+    5: ([1, 2, 0, 3, 4], 0x37),
+    6: ([1, 2, 0, 5, 3, 4], 0x3F),
+    7: ([1, 2, 0, 6, 3, 4, 5], 0x13F),
+    8: ([3, 4, 0, 7, 5, 6, 1, 2], 0xFF),
+}
+"""ALAC's channel for each of WAV's, and WAV's mask. ALAC codes the centre first; libsndfile leaves it so."""
 
 
 def read(file: InputFile) -> Stream:
@@ -36,9 +46,7 @@ def read(file: InputFile) -> Stream:
         b"alaw": "alaw",
     }
     if codec not in kinds or frame_bytes % channels:
-        from spade_cli.audio import decoders
-
-        return replace(decoders.open_any(file, file.path), metadata=metadata)
+        return _decode(file, metadata, is_surround_alac=codec == b"alac" and channels in _ALAC_SPEAKERS)
     encoding = Encoding(kinds[codec], frame_bytes // channels, big_endian=not flags & _IS_LITTLE_ENDIAN)
     audio = layout.audio.skip(_PREAMBLE_BYTES)
     return pcm_stream(
@@ -61,6 +69,22 @@ def write(plan: WritePlan) -> AbstractContextManager[Write]:
         return [b"caff\0\x01\0\0", *before, audio_header], after
 
     return pcm_writer(plan, encoding, surround)
+
+
+def _decode(file: InputFile, metadata: Metadata, *, is_surround_alac: bool) -> Stream:
+    from spade_cli.audio import decoders, sndfile
+
+    def in_wav_order() -> Stream:
+        stream = sndfile.open_stream(file, file.path)
+        return stream.reordered(_ALAC_SPEAKERS[stream.channels][0])
+
+    stream = decoders.open_any(file, file.path, first=in_wav_order if is_surround_alac else None)
+    if is_surround_alac:
+        _, metadata.channel_mask = _ALAC_SPEAKERS[stream.channels]
+        layout = Chunk(b"chan", struct.pack(">III", _LAYOUT_BY_MASK, metadata.channel_mask, 0))
+        metadata.chunks = [layout, *(chunk for chunk in metadata.chunks if chunk.id != b"chan")]
+        metadata.tags.others = [name for name in metadata.tags.others if name != _PLAIN_NAMES[b"chan"]]
+    return replace(stream, metadata=metadata)
 
 
 def _collect(file: InputFile, chunks: list[Chunk], *, channels: int) -> Metadata:

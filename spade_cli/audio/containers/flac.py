@@ -1,19 +1,20 @@
 """FLAC: libsndfile codes the audio, and the metadata blocks are carried around it."""
 
+import hashlib
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from spade_cli.audio import decoders, id3, sndfile
+from spade_cli.audio import decoders, framing, id3, sndfile
 from spade_cli.audio.chunks import Chunk, Parts, body_of, unpack_at
-from spade_cli.audio.container_types import Metadata, Stream, Write, WritePlan
-from spade_cli.audio.containers.flac_frames import last_block_start
+from spade_cli.audio.container_types import Metadata, Pass, Stream, Write, WritePlan
+from spade_cli.audio.containers.flac_frames import Block, last_block
 from spade_cli.audio.input_file import InputFile, Span
-from spade_cli.audio.pcm import WIDTH_BYTES
-from spade_cli.audio.problems import MAX_CHUNKS, FileProblem
+from spade_cli.audio.pcm import WIDTH_BYTES, Encoding
+from spade_cli.audio.problems import MAX_CHUNKS, UNDERSTATED, FileProblem
 from spade_cli.audio.scratch import copy_rest
 from spade_cli.audio.tags import (
     CHANNEL_MASK_COMMENT,
@@ -39,11 +40,15 @@ def read(file: InputFile, start: int) -> Stream:
     """`start` is past any ID3 tag that a tagger put in front."""
     blocks, audio_start = _read_blocks(file, start)
     streaminfo = body_of(file, blocks[0])
-    block_frames, packed = unpack_at(">H8xQ", streaminfo)
-    last_start = last_block_start(file, audio_start, block_frames=block_frames)
+    shortest, longest, packed = unpack_at(">HH6xQ", streaminfo)
+    framing.refuse_joined(file, start=start, search_from=audio_start)
+    last = last_block(file, audio_start, fixed_frames=longest if shortest == longest else None)
+    last_start = last.start if last else 0
+    if last and file.size - last.offset > _most_bytes(last, streaminfo) + id3.V1_BYTES:
+        file.warn("the file is cut short or damaged: it ends in bytes that are not its audio")
     mended = None
-    if 0 < packed & _MAX_FRAMES <= last_start:
-        file.warn("the header was never finished: it lists less audio than there is; using all of it")
+    if last and 0 < packed & _MAX_FRAMES < last.stop:
+        file.warn(UNDERSTATED)
         unknown_length = streaminfo[:10] + struct.pack(">Q", packed & ~_MAX_FRAMES) + bytes(16)
         mended = file.mended_copy(
             [*_pack([Chunk(_STREAMINFO, unknown_length)]), Span(0, file.size).skip(audio_start)]
@@ -69,7 +74,32 @@ def read(file: InputFile, start: int) -> Stream:
     if (old_tag := file.read(max(file.size - id3.V1_BYTES, audio_start), id3.V1_BYTES)).startswith(b"TAG"):
         metadata.chunks.append(Chunk(b"ID3 ", old_tag))
         id3.read_v1(old_tag.ljust(id3.V1_BYTES, b"\0"), metadata.tags)
-    return replace(stream, metadata=metadata)
+    return replace(_verified(file, stream, streaminfo), metadata=metadata)
+
+
+def _most_bytes(block: Block, streaminfo: bytes) -> int:
+    """The largest block that the header knows of, or else the block uncompressed in 32 bits."""
+    return int.from_bytes(streaminfo[7:10]) or 64 + block.frames * block.signal[1] * 4
+
+
+def _verified(file: InputFile, stream: Stream, streaminfo: bytes) -> Stream:
+    """Compare the first whole pass with the checksum of the audio, which libsndfile ignores."""
+    bits = (unpack_at(">H", streaminfo, 12)[0] >> 4 & 31) + 1
+    encoding, is_due = Encoding("signed", -(-bits // 8)), any(streaminfo[_MD5])
+
+    def read() -> Pass:
+        nonlocal is_due
+        digest = hashlib.md5(usedforsecurity=False) if is_due else None
+        with closing(stream.read()) as chunks:
+            for samples in chunks:
+                if digest:
+                    digest.update(encoding.encode(samples * 2 ** (bits - 1)))
+                yield samples
+        if digest and digest.digest() != streaminfo[_MD5] and not file.warnings:
+            file.warn("the file is damaged: its audio does not match its MD5 checksum")
+        is_due = False
+
+    return replace(stream, read=read)
 
 
 @contextmanager

@@ -11,13 +11,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
-from spade_cli.audio import id3, sample_formats, sndfile
+from spade_cli.audio import framing, id3, sample_formats, sndfile
 from spade_cli.audio.chunks import Chunk, body_of, unpack_at
 from spade_cli.audio.container_types import Metadata, Pass, Stream, Write, WritePlan
 from spade_cli.audio.input_file import InputFile, Span
-from spade_cli.audio.problems import MAX_CHUNKS, FileProblem, NeedsFfmpeg
+from spade_cli.audio.problems import CHANGING_SIGNAL, MAX_CHUNKS, FileProblem, NeedsFfmpeg
 from spade_cli.audio.scratch import copy_rest
 
 _MPEG1_KBPS = {
@@ -31,6 +32,8 @@ _MPEG2_KBPS = {
     3: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
 }
 _SEARCH_BYTES = 1 << 16
+_EMPTY_TAG = b"ID3\x03\0\0\0\0\0\x10" + bytes(16)
+"""Without a tag in front, libsndfile first looks in the working folder for a Mac's resource fork."""
 _FRAME_START = re.compile(rb"\xff(?=[\xe0-\xff][\x10-\xef])")
 
 
@@ -92,6 +95,10 @@ def read_frames(file: InputFile, audio: Span) -> Stream:
         )
     elif (last := _parse_frame(file.read(runs[-1].end, 4))) and runs[-1].end + last.size > audio.end:
         file.warn("the file is cut short in the middle of an MPEG frame; using what is there")
+    elif (stray := audio.end - runs[-1].end) > first.size and not _is_tag_or_padding(
+        file, runs[-1].end, stray
+    ):
+        framing.warn_of_stray_bytes(file, stray)
 
     def read_samples() -> Pass:
         with _piped(file, runs) as descriptor:
@@ -105,7 +112,12 @@ def write(plan: WritePlan) -> Iterator[Write]:
     tags = _carry(plan)
     with sndfile.encoding(plan, container="MP3", subtype="MPEG_LAYER_III") as encoder:
         yield encoder.write
-        with encoder.finish().open("rb") as audio, plan.path.open("wb") as output:
+
+        def decode(path: Path) -> Pass:
+            coded = InputFile(path, encoder.resources)
+            return read_frames(coded, Span(0, coded.size)).read()
+
+        with encoder.finish(decode).open("rb") as audio, plan.path.open("wb") as output:
             plan.file.copy([tag.body for tag in tags if not tag.after_audio], output)
             copy_rest(audio, output)
             plan.file.copy([tag.body for tag in tags if tag.after_audio], output)
@@ -119,7 +131,14 @@ def _carry(plan: WritePlan) -> list[Chunk]:
         for tag in metadata.chunks
     ):
         return [Chunk(b"ID3 ", id3.build(plan.common_tags()))]
-    return metadata.chunks
+    return [_without_gain(plan, tag) for tag in metadata.chunks]
+
+
+def _without_gain(plan: WritePlan, tag: Chunk) -> Chunk:
+    """Coding again changes every sample, so the measured loudness and peak no longer hold."""
+    body, dropped = id3.without_gain(body_of(plan.file, tag))
+    plan.left_behind += dropped
+    return tag._replace(body=body) if dropped else tag
 
 
 @lru_cache(maxsize=1024)
@@ -153,7 +172,7 @@ def _find_frames(file: InputFile, audio: Span) -> tuple[list[Span], int, _Frame]
             first = first or frame
             if frame.signal != first.signal:
                 if _starts_at(file, offset):
-                    raise NeedsFfmpeg("is an MP3 file whose sample rate or channels change along the way")
+                    raise FileProblem(CHANGING_SIGNAL)
                 break
             count += 1
             offset += frame.size
@@ -179,6 +198,12 @@ def _next_run(file: InputFile, offset: int, end: int) -> int | None:
     return None
 
 
+def _is_tag_or_padding(file: InputFile, offset: int, size: int) -> bool:
+    if framing.is_appended_tag(file, offset) or file.read(offset, 11) == b"LYRICSBEGIN":
+        return True
+    return not any(block.strip(b"\0") for block in file.blocks(Span(offset, size)))
+
+
 def _promised_frames(first_frame: bytes) -> int | None:
     """The count of frames in a Xing header, which stands where the first frame's audio would."""
     for offset in (13, 21, 36):  # after the side information, whose size goes by version and channels
@@ -197,7 +222,7 @@ def _piped(file: InputFile, runs: list[Span]) -> Iterator[int]:
     def feed() -> None:
         try:
             with suppress(BrokenPipeError), open(writing, "wb") as pipe:  # noqa: PTH123
-                file.copy([*runs], pipe)
+                file.copy([_EMPTY_TAG, *runs], pipe)
         except (OSError, ValueError, FileProblem) as failure:
             failures.append(failure)
 

@@ -86,13 +86,16 @@ def _decode(file: InputFile, layout: Layout, header: wav_format.WavFormat, forma
     from spade_cli.audio import decoders, sndfile
     from spade_cli.audio.containers import mp3
 
+    frames = wav_format.frames_in_blocks(header, format_body, layout.audio)
+    padding = bytes(0 if frames is None else -layout.audio.size % header.frame_bytes)  # to a whole block
+
     @cache
     def mend() -> Path:
         fmt = Chunk(b"fmt ", format_body)
-        before, after = _riff([fmt], layout.audio.size, frames=0, big_endian=header.big_endian)
-        return file.mended_copy([*before, layout.audio, *after])
+        before, after = _riff([fmt], layout.audio.size + len(padding), frames=0, big_endian=header.big_endian)
+        return file.mended_copy([*before, layout.audio, padding, *after])
 
-    path = mend if layout.mended else file.path
+    path = mend if layout.mended or padding else file.path
 
     def without_ffmpeg() -> Stream:
         if header.codec in (wav_format.MP2, wav_format.MP3):
@@ -100,7 +103,6 @@ def _decode(file: InputFile, layout: Layout, header: wav_format.WavFormat, forma
         if wav_format.is_cool_edit_float(format_body):
             raise NeedsFfmpeg("has Cool Edit's float samples")
         stream = sndfile.open_stream(file, path)
-        frames = wav_format.frames_in_whole_blocks(header, format_body, layout.audio)
         return stream if frames is None else stream.cut_to(frames)
 
     return decoders.open_any(file, path, first=without_ffmpeg)

@@ -53,18 +53,23 @@ def is_cool_edit_float(body: bytes) -> bool:
     return unpack_at("<H12xHHH", body) == (PCM, 32, 2, 1)
 
 
-def frames_in_whole_blocks(header: WavFormat, body: bytes, audio: Span) -> int | None:
-    """None unless the codec works in blocks whose length the header states."""
+def frames_in_blocks(header: WavFormat, body: bytes, audio: Span) -> int | None:
+    """None unless the codec works in blocks whose length the header states. The last may be short."""
     (block_frames,) = unpack_at(">H" if header.big_endian else "<H", body, 18)
     is_extensible = header.channel_mask is not None
     if (
-        header.codec in (MS_ADPCM, IMA_ADPCM, GSM)
-        and header.frame_bytes
-        and block_frames
-        and not is_extensible
+        header.codec not in (MS_ADPCM, IMA_ADPCM, GSM)
+        or is_extensible
+        or not (header.frame_bytes and block_frames)
     ):
-        return audio.size // header.frame_bytes * block_frames
-    return None
+        return None
+    blocks, rest = divmod(audio.size, header.frame_bytes)
+    frames, channels = blocks * block_frames, header.channels
+    if header.codec == IMA_ADPCM and rest >= 4 * channels:  # a sample in the header, then words of eight
+        frames += 1 + (2 * (rest - 4) if channels == 1 else 8 * (rest // (4 * channels) - 1))
+    elif header.codec == MS_ADPCM and rest >= 7 * channels:  # two in the header, then two to a byte
+        frames += 2 + 2 * (rest - 7 * channels) // channels
+    return frames
 
 
 def build_format(stream: Stream, encoding: Encoding) -> bytes:

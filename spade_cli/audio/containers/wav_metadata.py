@@ -1,5 +1,6 @@
 """Which chunks of a WAV file are carried over, and the tags among them."""
 
+import re
 import struct
 
 from spade_cli.audio import id3
@@ -12,6 +13,8 @@ from spade_cli.audio.tags import Tags, decode_text
 _STRUCTURE_IDS = {b"fmt ", b"fact", b"ds64"}
 _OUTDATED_IDS = {b"PEAK", b"levl", b"ovwf", b"LGWV", b"MD5 "}  # peaks, overviews, a checksum of the audio
 _ID3_IDS = {b"ID3 ", b"id3 "}
+_SUMMARY_ID = bytes.fromhex("bc945f925a52d21186dc00c04f8edb8a")
+"""Wave64's place for INFO's tags, in UTF-16. Other programs do not look for a LIST chunk there."""
 _INFO_FOR_TAG = {
     "title": "INAM",
     "artist": "IART",
@@ -35,6 +38,8 @@ def collect(file: InputFile, chunks: list[Chunk], *, big_endian: bool) -> Metada
             id3.read(body_of(file, chunk), tags)
         elif _list_type(file, chunk) == b"INFO":
             _read_info(body_of(file, chunk), BIG_ENDIAN if big_endian else LITTLE_ENDIAN, tags)
+        elif chunk.id == _SUMMARY_ID:
+            _read_summary(body_of(file, chunk), tags)
         elif chunk.id not in PADDING_IDS:
             tags.add_other(_describe(file, chunk))
     return Metadata("rifx" if big_endian else "wav", kept, tags)
@@ -44,13 +49,23 @@ def carry(plan: WritePlan, *, form: str) -> list[Chunk]:
     """The chunks that the output gets, besides those that describe its samples."""
     metadata = plan.stream.metadata
     if metadata.family != "wav" and (metadata.family, form) != ("rifx", "RIFF"):
-        return _build_info(plan.common_tags())
+        return (_build_summary if form == "Wave64" else _build_info)(plan.common_tags())
 
     def keep(chunk: Chunk) -> Chunk | None:
         kept = chunk if plan.excerpt_start is None else _for_excerpt(plan, chunk, plan.excerpt_start)
-        return kept if len(chunk.id) == 4 or form == "Wave64" else None
+        return kept if len(chunk.id) == 4 or form == "Wave64" or chunk.id == _SUMMARY_ID else None
 
-    return plan.own_chunks(keep, lambda chunk: _describe(plan.file, chunk))
+    carried = plan.own_chunks(keep, lambda chunk: _describe(plan.file, chunk))
+    others = [chunk for chunk in carried if chunk.id != _SUMMARY_ID]
+    has_summary = len(others) < len(carried)
+    if form == "Wave64":
+        return carried if has_summary else carried + _build_summary(metadata.tags.common)
+    if has_summary and not any(
+        chunk.id in _ID3_IDS or _list_type(plan.file, chunk) == b"INFO" for chunk in others
+    ):
+        plan.left_behind += [name for name in metadata.tags.others if re.fullmatch("I[A-Z]{3}", name)]
+        return others + _build_info(metadata.tags.common)
+    return others
 
 
 def _for_excerpt(plan: WritePlan, chunk: Chunk, start_frame: int) -> Chunk | None:
@@ -66,7 +81,7 @@ def _for_excerpt(plan: WritePlan, chunk: Chunk, start_frame: int) -> Chunk | Non
         struct.pack_into("<Q", moved, _TIME_REFERENCE_OFFSET, (first_sample + start_frame) % 2**64)
         return chunk._replace(body=bytes(moved))
     is_tags = _list_type(plan.file, chunk) == b"INFO" or (chunk.id in _ID3_IDS and not id3.has_chapters(body))
-    return chunk if is_tags else None
+    return chunk if is_tags or chunk.id == _SUMMARY_ID else None
 
 
 def _list_type(file: InputFile, chunk: Chunk) -> bytes:
@@ -91,6 +106,25 @@ def _read_info(body: bytes, dialect: Dialect, tags: Tags) -> None:
         offset += 8 + size
         if size % 2 and body[offset : offset + 1] == b"\0":  # not every writer pads
             offset += 1
+
+
+def _read_summary(body: bytes, tags: Tags) -> None:
+    offset = 4
+    for _ in range(min(unpack_at("<I", body)[0], MAX_CHUNKS)):
+        if not (found := LITTLE_ENDIAN.parse(body[offset : offset + 8])):
+            return
+        name, size = found
+        text = body[offset + 8 : offset + 8 + size].decode("utf-16-le", "replace")
+        tags.add(name.decode(), text.partition("\0")[0], _TAG_FOR_INFO)
+        offset += 8 + size
+
+
+def _build_summary(common: dict[str, str]) -> list[Chunk]:
+    body = struct.pack("<I", len(common))
+    for name, text in common.items():
+        value = f"{text}\0".encode("utf-16-le")
+        body += LITTLE_ENDIAN.header(_INFO_FOR_TAG[name].encode(), len(value)) + value
+    return [Chunk(_SUMMARY_ID, body)] if common else []
 
 
 def _build_info(common: dict[str, str]) -> list[Chunk]:
