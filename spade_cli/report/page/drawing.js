@@ -67,7 +67,7 @@ function fillDamage({ pen, width, colour }, rows, start, stop, bottom, tallest) 
 function drawTimeAxis({ pen, width, height, colour }, startS, endS) {
   const fractions = [1e-5, 1e-4, 1e-3, 1e-2, 0.1].flatMap((unit) => [unit, 2 * unit, 5 * unit]);
   const steps = [...fractions, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
-  const leastS = ((endS - startS) * 85) / width;
+  const leastS = ((endS - startS) * (endS - startS < 0.5 ? 85 : 70)) / width;
   const step = steps.find((candidate) => candidate >= leastS) ?? leastS;
   const decimals = Math.max(0, Math.ceil(-Math.log10(step) - 1e-9));
   pen.fillStyle = colour("muted");

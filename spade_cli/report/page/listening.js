@@ -15,8 +15,9 @@ class Listening {
   constructor(places, { isBatch }) {
     this.#places = places;
     this.#choices = places.map((place, index) => {
-      const [title, detail] = describePlace(place, index, isBatch);
-      return element("button", { onclick: () => this.show(place) }, element("b", {}, title), element("small", {}, detail));
+      const [title, ...details] = describePlace(place, index, isBatch);
+      const small = element("small", {}, ...details.map((detail) => element("span", {}, detail)));
+      return element("button", { onclick: () => this.show(place) }, element("b", {}, title), small);
     });
     if (isBatch || places.length > 1) byId(isBatch ? "file-places" : "places").append(...this.#choices);
     byId("place-keys").hidden = places.length < 2;
@@ -117,8 +118,8 @@ function describePlace({ role, recording, startS, durationS, frames, damagedSamp
   const ranks = recording.doubtful ? ["Most doubtful", "Second", "Third"] : ["Worst", "Second worst", "Third worst"];
   const title = { worst: ranks[index], typical: "Typical", loudest: "Loudest", whole: "All of it" }[role];
   const share = percent((100 * damagedSamples) / (frames * recording.channels.length));
-  const detail = `${clock(startS)}–${clock(startS + durationS)} · ${share.replaceAll(" ", "\u00a0")}`;
-  return [`${index + 1}. ${title}`, `${detail} ${recording.doubtful ? "doubtful" : "damaged"}`];
+  const times = `${clock(startS)}–${clock(startS + durationS)}`;
+  return [`${index + 1}. ${title}`, times, `${share} ${recording.doubtful ? "doubtful" : "damaged"}`];
 }
 
 function describeLevels({ gains, hasAfter, recording }) {

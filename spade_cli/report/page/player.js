@@ -6,6 +6,7 @@ const SEAM_S = 0.01; // the fade on either side of the loop's end
 const LEAD_S = 0.02; // time for all versions to be scheduled, so that they start on the same sample
 
 const contexts = new Map();
+if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone's ring switch mutes it
 
 /** At the recording's own rate, since a buffer at another is resampled so crudely that it distorts. */
 function contextAt(rateHz) {
@@ -121,7 +122,7 @@ class Player extends EventTarget {
     }
 
     // A start between two samples would be interpolated.
-    const onSample = (seconds) => Math.floor(seconds * rateHz) / rateHz;
+    const onSample = (seconds) => Math.round(seconds * rateHz) / rateHz;
     const startedS = onSample(context.currentTime + LEAD_S);
     for (const source of sources) source.start(startedS, onSample(this.#restingS));
     master.gain.setTargetAtTime(1, startedS, FADE_S);

@@ -80,7 +80,7 @@ class Table {
     if (first < 0 || (first > 0 && first >= all)) return;
     this.#firstRow = first;
     const page = this.#matching.slice(first, first + ROWS_IN_PAGE);
-    document.querySelector("tbody").replaceChildren(...page.map((row) => this.#line(row)));
+    document.querySelector("tbody").replaceChildren(...page.flatMap((row) => this.#lines(row)));
     const leftOut = this.#total - this.#rows.length;
     byId("rows-shown").textContent =
       (all ? `${grouped(first + 1)}–${grouped(first + page.length)} of ${grouped(all)}` : "No file matches") +
@@ -92,15 +92,16 @@ class Table {
     }
   }
 
-  #line(row) {
+  #lines(row) {
     const name = element("td", {}, row.path);
     if (this.playable.has(row.path)) name.append(element("button", { onclick: this.playable.get(row.path) }, "Listen"));
-    if (row.note) name.append(element("small", {}, ...withFlags(row.note)));
     const badge = element("span", { className: `badge ${row.result}` }, capitalised(row.result));
     const figures = this.#columns
       .filter(({ field }) => field)
       .map((column) => element("td", { className: classOf(column) }, unlessNull(row[column.field], column.format)));
-    return element("tr", {}, name, element("td", {}, badge), ...figures);
+    const note = element("td", { colSpan: this.#columns.length }, ...withFlags(row.note));
+    const line = element("tr", {}, name, element("td", {}, badge), ...figures);
+    return row.note ? [line, element("tr", { className: "note" }, note)] : [line];
   }
 }
 

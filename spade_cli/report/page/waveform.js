@@ -1,7 +1,8 @@
 // A place's waveform: all of it, and a close-up that zooms down to single samples.
 
 const FEWEST_FRAMES = 16;
-const LINES_UP_TO = 4; // samples in a pixel; more are drawn as an envelope
+const FULL_WIDTH = 800; // pixels that the close-up of a place was chosen for
+const LINES_UP_TO = 12; // samples in a pixel; more are drawn as an envelope
 const DOTS_FROM = 7; // pixels for a sample
 
 class Waveform {
@@ -15,14 +16,14 @@ class Waveform {
     this.onMove = onMove;
     byId("zoom-in").onclick = () => this.zoom(2);
     byId("zoom-out").onclick = () => this.zoom(1 / 2);
-    byId("zoom-reset").onclick = () => this.#look(this.#place.closeUp);
+    byId("zoom-reset").onclick = () => this.#lookAtWorst();
     this.#followGestures(byId("zoom"));
   }
 
   show(place) {
     this.#place = place;
     byId("close-up").classList.toggle("two-lanes", place.audio.before.length > 1);
-    this.#look(place.closeUp);
+    this.#lookAtWorst();
   }
 
   centreOn(frame) {
@@ -33,6 +34,13 @@ class Waveform {
   zoom(factor, anchor = 0.5) {
     const frames = clamp(this.view.frames / factor, FEWEST_FRAMES, this.#place.frames);
     this.#look({ start: this.view.start + anchor * (this.view.frames - frames), frames });
+  }
+
+  /** A narrow screen shows fewer waves, not narrower ones. */
+  #lookAtWorst() {
+    const { start, frames } = this.#place.closeUp;
+    const shown = Math.ceil(frames * clamp(byId("zoom").clientWidth / FULL_WIDTH, 0.5, 1));
+    this.#look({ start: start + (frames - shown) / 2, frames: shown });
   }
 
   #pan(share) {
