@@ -1,13 +1,13 @@
 """What a page keeps of a recording of any length: its outline, and a few excerpts before and after."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Marks, Samples
-from spade_cli.pictures.sketch import Outline, Outliner
+from spade_cli.pictures.sketch import Outline, Outliner, ReadMarked
 from spade_cli.report.places import MOST_PLACES, Place, choose_places
 
 PASSES = 2
@@ -16,8 +16,6 @@ AUDIO_BYTES = 9_000_000
 """For all excerpts of a page. Base 64 adds a third; with marks and spectrograms that stays under 15 MB."""
 _MOST_CHANNELS = 2
 _MOST_BYTES_PER_SAMPLE = 8  # before and after, as float32
-
-ReadMarked = Callable[[], Iterable[tuple[Samples, Marks]]]
 
 
 @dataclass(frozen=True)

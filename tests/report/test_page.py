@@ -58,6 +58,16 @@ def test_the_keyboard_reaches_every_control_and_a_phone_fits_it_all(spade_here, 
     assert page.inner_text("#trial-round") == "Round 1 of 6"
 
 
+def test_pins_of_places_close_together_can_all_be_pressed(spade_here, open_page, tmp_path):
+    quiet, loud = 0.1 * signals.music(2), np.clip(2 * signals.music(16), -1, 1)
+    sf.write(tmp_path / "in.wav", np.concatenate([*[quiet] * 60, loud]), 16000)
+    spade_here("analyze", "in.wav", "--report", "report.html")
+    page = open_page(viewport={"width": 320, "height": 640})
+    lefts = sorted(pin.bounding_box()["x"] for pin in page.locator("#overview-pins button").all())
+    assert len(lefts) == 4
+    assert np.diff([*lefts, 320]).min() > 24
+
+
 def test_hostile_names_stay_text(spade_here, recording, open_page):
     name = f"a</script>{HOSTILE}"  # the slash makes a folder
     recording(name)

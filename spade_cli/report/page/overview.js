@@ -1,6 +1,19 @@
 // The whole recording, with its damage and the places that can be heard.
 
 const DAMAGE_HEIGHT = 22;
+const PIN_REM = 1.7;
+
+/** Above its place, unless it must make way for the pins to its left or stay within the edges. */
+function pinPosition(place, { places, start, frames }) {
+  const inTime = [...places].sort((a, b) => a.start - b.start);
+  const index = inTime.indexOf(place);
+  const pushes = inTime.slice(0, index + 1).map((other, at) => {
+    const share = (other.start + other.frames / 2 - start) / frames;
+    return `${100 * share}% + ${(index - at) * PIN_REM}rem`;
+  });
+  const [least, spare] = [index + 0.5, places.length - index - 0.5].map((pins) => `${pins * PIN_REM}rem`);
+  return `clamp(${least}, max(${pushes.join(", ")}), 100% - ${spare})`;
+}
 
 class Overview {
   #picture = new Picture(byId("overview"), (surface) => this.#paint(surface));
@@ -26,8 +39,7 @@ class Overview {
   #pin(recording) {
     const pins = recording.places.map((place, index) => {
       const pin = element("button", { onclick: () => this.onChoose(place) }, index + 1);
-      const share = (place.start + place.frames / 2 - recording.start) / recording.frames;
-      pin.style.left = `clamp(0.8rem, ${100 * share}%, 100% - 0.8rem)`;
+      pin.style.left = pinPosition(place, recording);
       pin.setAttribute("aria-label", `Place ${index + 1}, at ${clock(place.startS)}`);
       return pin;
     });
