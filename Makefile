@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 KERNEL := $(addprefix spade_cli/solvers/native/,*.cpp *.hpp CMakeLists.txt)
 
-.PHONY: demo test lint sanitize dist check-dist bench pictures clean
+.PHONY: demo test lint sanitize dist check-dist check-wheel check-arm64 bench pictures clean
 
 demo: $(INSTALLED)
 	mkdir -p build
@@ -36,6 +36,18 @@ check-dist: $(INSTALLED)
 	$(BIN)/python -m build --sdist --outdir build/sdist
 	PYTHON=$(PYTHON) tests/check_install.sh "$$PWD"/build/sdist/*.tar.gz "compiled kernel"
 	PYTHON=$(PYTHON) CXX=/no/compiler tests/check_install.sh "$$PWD"/build/sdist/*.tar.gz NumPy
+
+# A Linux wheel for other machines, installed where there is no compiler. The workflow builds all systems'.
+check-wheel:
+	rm -rf build/wheel
+	$(PYTHON) -m venv build/wheel/tools
+	build/wheel/tools/bin/pip install -q --disable-pip-version-check auditwheel patchelf
+	build/wheel/tools/bin/pip wheel -q --disable-pip-version-check --no-deps --wheel-dir build/wheel/raw .
+	PATH="$$PWD/build/wheel/tools/bin:$$PATH" auditwheel repair --wheel-dir build/wheel build/wheel/raw/*.whl
+	PYTHON=$(PYTHON) CXX=/no/compiler tests/check_install.sh "$$PWD"/build/wheel/*.whl "compiled kernel"
+
+check-arm64:
+	PYTHON=$(PYTHON) tests/check_arm64.sh
 
 # AUDIO names clean recordings to measure on; without it, the synthetic samples serve.
 bench: $(INSTALLED)

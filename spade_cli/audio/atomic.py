@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from spade_cli.audio.identity import real_path
-from spade_cli.audio.scratch import copy_rest, unnamed_file
+from spade_cli.audio.scratch import copy_rest, remove_scratch, unnamed_file
 
 _USUAL_MODE = 0o666  # the umask takes its part away
 
@@ -34,9 +34,16 @@ def staged(final: Path, should_replace: ShouldReplace) -> Iterator[Path]:
         _publish(hidden, final, should_replace)
 
 
-def remove_leftovers(path: str | os.PathLike[str]) -> None:
-    """Delete what killed writers of `path` left beside it, on file systems without unnamed files."""
-    final = real_path(path)
+def remove_leftovers(path: str | os.PathLike[str] | None, *, pid: int | None = None) -> None:
+    """Delete what killed writers of `path` left beside it, and the scratch files of the dead process `pid`.
+
+    There is nothing to find on file systems with unnamed files.
+    """
+    final = None if path is None else real_path(path)
+    if pid is not None:
+        remove_scratch(pid, final and final.parent)
+    if final is None:
+        return
     for leftover in final.parent.glob(f"{_hidden_prefix(final)}*.tmp"):
         with suppress(OSError):
             with leftover.open("r+b") as file:

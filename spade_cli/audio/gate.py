@@ -21,6 +21,7 @@ from spade_cli.audio.identity import is_taken, place, real_path, version_at
 from spade_cli.audio.problems import FileProblem, blaming
 from spade_cli.audio.scratch import copy_rest, scratch_file, using_temporary_folder
 from spade_cli.audio.source import Source
+from spade_cli.errors import writing_to_pipe
 
 ANOTHER_NAME = "choose another name"
 _SNIFFED_BYTES = 1 << 16
@@ -161,7 +162,7 @@ def _check_folder(folder: Path, *, missing_ok: bool) -> None:
 
 
 def _send(temporary: Path, path: str | os.PathLike[str]) -> None:
-    with temporary.open("rb") as file:
+    with temporary.open("rb") as file, writing_to_pipe():
         if os.fspath(path) == "-":
             copy_rest(file, sys.stdout.buffer)
             sys.stdout.buffer.flush()

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -70,7 +72,20 @@ def scratch_file(folder: Path | None = None) -> Iterator[Path]:
             return
     from tempfile import TemporaryDirectory
 
-    with TemporaryDirectory(prefix=".spade-", dir=folder) as private:
+    with TemporaryDirectory(prefix=_scratch_prefix(os.getpid()), dir=folder) as private:
         path = Path(private, "scratch")
         path.touch()
         yield path
+
+
+def remove_scratch(pid: int, output_folder: Path | None) -> None:
+    """Delete the scratch files that a killed process of this machine left, where they have names."""
+    for folder in filter(None, (temporary_folder(), output_folder)):
+        for leftover in folder.glob(f"{_scratch_prefix(pid)}*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _scratch_prefix(pid: int) -> str:
+    import platform
+
+    return f".spade-{zlib.crc32(os.fsencode(platform.node())):08x}.{pid}-"  # the disk may be shared

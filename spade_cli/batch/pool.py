@@ -22,6 +22,8 @@ from spade_cli.jobs.cores import usable_cores
 
 _STOP_WITHIN_S = 1.2
 _SHORT_FILE_BYTES = 500_000
+_MOST_WORKERS_ON_WINDOWS = 61
+"""Before Python 3.13, one wait there takes at most 63 handles, its own among them."""
 
 
 def run_locally(
@@ -37,6 +39,8 @@ def run_locally(
         while waiting:
             task, threads = waiting[0]
             in_use = [worker.threads for worker in workers if worker.task]
+            if sys.platform == "win32" and len(in_use) >= _MOST_WORKERS_ON_WINDOWS:
+                return
             if has_machine:
                 if len(in_use) >= _most_workers(task, cores):
                     return
@@ -120,5 +124,5 @@ class _Worker:
         self.process.kill()
         self.process.join()
         self.connection.close()
-        if self.task and self.task.output and self.process.exitcode:
-            remove_leftovers(self.task.output)
+        if self.task and self.process.exitcode:
+            remove_leftovers(self.task.output, pid=self.process.pid)

@@ -7,6 +7,7 @@ It sends the task's Outcome, and before that numbers: the share of the task that
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -56,4 +57,7 @@ def _follow_parent() -> None:
     """A parent that is killed outright cannot stop its workers, so they watch it."""
     if parent := multiprocessing.parent_process():
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+        if sys.platform == "win32":  # where os.kill would leave no time to clear up
+            signal.raise_signal(signal.SIGTERM)
+        else:
+            os.kill(os.getpid(), signal.SIGTERM)

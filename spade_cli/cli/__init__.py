@@ -92,7 +92,7 @@ def main() -> NoReturn:
     process.before_imports()
     terminal.escape_unencodable()
     with interrupts.ending_cleanly():
-        status = run(sys.argv[1:], on_loaded=process.after_imports)
+        status = run(process.arguments(), on_loaded=process.after_imports)
     sys.exit(status)
 
 

@@ -1,4 +1,4 @@
-"""Process-wide settings that shorten a run. They suit the command, but not a library's caller."""
+"""The process's arguments, and settings that suit the command but not a library's caller."""
 
 import gc
 import os
@@ -7,6 +7,20 @@ from contextlib import suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 _KEPT_FREE_BYTES = 32 << 20
+
+
+def arguments() -> list[str]:
+    """On Windows, no shell expands wildcards. Click's expansion would take "a[1].wav" for "a1.wav"."""
+    if sys.platform != "win32":
+        return sys.argv[1:]
+    from glob import glob
+
+    expanded = []
+    for word in sys.argv[1:]:
+        is_pattern = "*" in word or "?" in word  # neither can be part of a name there
+        matches = glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(matches) or [word]
+    return expanded
 
 
 def before_imports() -> None:

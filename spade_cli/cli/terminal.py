@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
+from spade_cli.errors import writing_to_pipe
 from spade_cli.text import printable
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ def complain(text: str) -> None:
 def emit(text: str) -> None:
     """One line of results on standard output."""
     try:
-        _write_line(sys.stdout, printable(text))
+        with writing_to_pipe():
+            _write_line(sys.stdout, printable(text))
     except OSError as error:
         abandon(sys.stdout)
         error.filename = "standard output"

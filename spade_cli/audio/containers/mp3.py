@@ -20,6 +20,7 @@ from spade_cli.audio.container_types import Metadata, Pass, Stream, Write, Write
 from spade_cli.audio.input_file import InputFile, Span
 from spade_cli.audio.problems import CHANGING_SIGNAL, MAX_CHUNKS, FileProblem, NeedsFfmpeg
 from spade_cli.audio.scratch import copy_rest
+from spade_cli.errors import writing_to_pipe
 
 _MPEG1_KBPS = {
     1: (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
@@ -221,7 +222,7 @@ def _piped(file: InputFile, runs: list[Span]) -> Iterator[int]:
 
     def feed() -> None:
         try:
-            with suppress(BrokenPipeError), open(writing, "wb") as pipe:  # noqa: PTH123
+            with suppress(BrokenPipeError), writing_to_pipe(), open(writing, "wb") as pipe:  # noqa: PTH123
                 file.copy([_EMPTY_TAG, *runs], pipe)
         except (OSError, ValueError, FileProblem) as failure:
             failures.append(failure)

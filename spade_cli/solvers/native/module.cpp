@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <string_view>
 
+#include "processor.hpp"
 #include "refinement.hpp"
 #include "spade.hpp"
 
@@ -94,16 +95,6 @@ void refine(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<co
     with_lanes(task.window_size, [&](auto lanes) {
         Refiner<decltype(lanes)::value>(task).run(with_gil(check_stop), restored.data());
     });
-}
-
-bool processor_has(const char* name) {
-#ifdef __x86_64__
-    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    if (std::string_view(name) == "avx2") return avx2;
-    if (std::string_view(name) == "avx512")
-        return avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
-#endif
-    return std::string_view(name) == "baseline";
 }
 
 }  // namespace
