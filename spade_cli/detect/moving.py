@@ -18,6 +18,7 @@ from spade_cli.detect.zones import Zone
 _LONGEST_LEAP_S = 2.0  # between two anchors of a chain
 _FEWEST_ANCHORS = 4
 _CERTAIN = 8.0  # log-odds against a run being straight by chance
+_LEAST_STRAIGHT = 0.05  # of the samples that a chain marks; hiss hides the straightness of the others
 _BLOCK = 1 << 15  # samples whose differences stay in the cache
 _OVERHANG_CELLS = 5  # how far a chain's level holds beyond its ends
 
@@ -72,8 +73,10 @@ def find_moving(side: Side, lines: Lines, known: list[Zone]) -> tuple[Floors, li
     for members in np.split(np.arange(len(anchors)), leaps):
         chain = anchors[members]
         if len(chain) >= _FEWEST_ANCHORS and not _is_synthetic(side, chain):
-            _lower_floors(floors, side, chain)
-            zones += _rough_zones(side, chain)
+            own = _floors_along(side, chain)
+            if _explains(side, chain, own):
+                np.minimum(floors, own, out=floors)
+                zones += _rough_zones(side, chain)
     if not zones:
         return None
     starts = np.minimum(side.cell * np.arange(len(floors) + 1), len(side.samples))
@@ -138,8 +141,16 @@ def _is_synthetic(side: Side, chain: Lines) -> bool:
     return is_held(side, chain.starts, chain.stops) or is_square(side, chain.starts, chain.stops)
 
 
-def _lower_floors(floors: Floats, side: Side, chain: Lines) -> None:
-    """Set the floor of the cells along one chain."""
+def _explains(side: Side, chain: Lines, floors: Floats) -> bool:
+    """Among the many crests of a held note, a few are straight by chance."""
+    cells = np.flatnonzero(side.peaks >= floors)
+    marked = side.at(cells[:, None] * side.cell + np.arange(side.cell)) >= floors[cells, None]
+    return bool(np.sum(chain.stops - chain.starts) >= _LEAST_STRAIGHT * np.count_nonzero(marked))
+
+
+def _floors_along(side: Side, chain: Lines) -> Floats:
+    """The floor of each cell, by one chain."""
+    floors = np.full(len(side.peaks), np.inf)
     low, high = chain.ends(side)
     times, levels = (chain.starts + chain.stops) / 2, (low + high) / 2
     # How well an anchor is foretold by its two neighbours says how far to trust the interpolation.
@@ -156,6 +167,7 @@ def _lower_floors(floors: Floats, side: Side, chain: Lines) -> None:
     floors[first:last] = np.where(held, lowest - np.minimum(margin, 0.15 * (lowest - side.centre)), np.inf)
     for frames in (chain.starts, (chain.starts + chain.stops) // 2, chain.stops - 1):
         np.minimum.at(floors, frames // side.cell, low - chain.tolerance)
+    return floors
 
 
 def _rough_zones(side: Side, chain: Lines) -> list[Zone]:

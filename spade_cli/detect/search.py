@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from spade_cli.arrays import Floats
 from spade_cli.detect.flat import find_flat
-from spade_cli.detect.side import Doubt, Plateau, Side, quantile, runs_of
+from spade_cli.detect.ripples import find_under
+from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 from spade_cli.detect.smeared import find_smeared
 from spade_cli.detect.zones import Zone
 
@@ -57,6 +58,9 @@ def search(page: Side, rail: float | None) -> tuple[list[Zone], Doubt | None]:
             found = Plateau(top, top, top)
         elif whole or shared_before[gap.stop] > shared_before[gap.start]:
             found = _flat(page, gap, peaks, whole=whole)
+        if isinstance(found, Plateau) or (found and found.sign is Sign.SOFT):
+            level = found.level if isinstance(found, Plateau) else top
+            found = find_under(page.cells(gap.start, gap.stop), level) or found
         tried = gap.tried_cells, gap.tried_height
         if not isinstance(found, Plateau) and (whole or _may_hold_bump(gap, peaks, height)):
             tried = len(peaks), height

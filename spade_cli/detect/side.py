@@ -98,10 +98,11 @@ class Sign(Enum):
 
 
 class Doubt(NamedTuple):
-    """`floor` is the threshold to try."""
+    """`floor` is the threshold to try, and `plateau` what a second witness would make of it."""
 
     sign: Sign
     floor: float
+    plateau: Plateau | None = None
 
     @property
     def final(self) -> bool:

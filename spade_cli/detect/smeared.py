@@ -81,14 +81,15 @@ def _judge_bump(side: Side, bump: _Bump, values: Floats) -> Plateau | Doubt | No
         return Doubt(Sign.SQUARE, floor) if square else None
     if _is_one_waveform(crests) or _is_one_note(crests, spread):
         return None
+    plateau = Plateau(bump.level, floor, bump.level + 1.5 * float(above[-1]), smeared=True)
     if not certain:
-        return Doubt(Sign.SHOULDER, floor)
+        return Doubt(Sign.SHOULDER, floor, plateau)
     # Smearing scatters a top both ways. Under saturation the wide crests are the ones nearest the ceiling.
     if overshoot < 1.9 * spread and crests.wide_middle - bump.level > 0.6 * spread * height:
         return Doubt(Sign.SQUASHED, bump.level - 0.3 * height)
     if above[-1] == 0:  # flat after all, in codes too coarse to show it otherwise
         return Plateau(bump.level, bump.level, bump.level)
-    return Plateau(bump.level, floor, bump.level + 1.5 * float(above[-1]), smeared=True)
+    return plateau
 
 
 def _marking_depth(spread: float, overshoot: float) -> float:

@@ -11,7 +11,7 @@ from spade_cli.detect.moving import Lines, find_moving, straight_lines
 from spade_cli.detect.pages import pages
 from spade_cli.detect.search import rail_of, search
 from spade_cli.detect.side import Doubt, Plateau, Side, Sign, cell_frames
-from spade_cli.detect.zones import Outline, Zone, borrowed, joined
+from spade_cli.detect.zones import Outline, Zone, borrowed, is_witnessed, joined
 
 _KEPT_CRESTS = 512
 _AROUND_CREST = np.arange(-16, 17)
@@ -26,6 +26,7 @@ class Findings:
         self.outline = Outline(cell_frames(rate_hz))
         self.steady: list[Zone] = []
         self.moving: list[Zone] = []
+        self.unproven: list[Zone] = []
         self.doubts: list[Doubt] = []
         self._moving_floors: list[Floors] = []
         self._crests: Floats = np.empty((0, len(_AROUND_CREST)))
@@ -38,6 +39,8 @@ class Findings:
         self.steady += [zone.shifted(start) for zone in zones]
         if doubt:
             self.doubts.append(doubt)
+        if doubt and doubt.plateau:
+            self.unproven.append(Zone(start, start + len(page.samples), doubt.plateau))
         if doubt and (doubt.final or doubt.sign is Sign.SQUASHED):  # such tops are straight too
             lines = lines[lines.ends(page)[1] < page.centre + 0.99 * (page.peaks.max() - page.centre)]
         if found := find_moving(page, lines, zones):
@@ -88,6 +91,11 @@ def survey(chunks: Iterable[Samples], *, rate_hz: int, channels: int, step: floa
             lines = straight_lines(side)
             rail = upper.add(side, lines, rail)
             rail = lower.add(side.flipped(), lines, rail)
+    for lower, upper in zip(sides[::2], sides[1::2], strict=True):
+        for own, other in ((lower, upper), (upper, lower)):
+            own.steady += [
+                zone for zone in own.unproven if not own.moving and is_witnessed(zone, other.outline)
+            ]
     for findings in sides:
         findings.finish(rate_hz=rate_hz, step=step)
     _share_levels(sides, step)

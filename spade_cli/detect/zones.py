@@ -9,6 +9,7 @@ from spade_cli.arrays import Floats
 from spade_cli.detect.side import Doubt, Plateau, quantile
 
 _MOST_CELLS = 1 << 15
+_FEWEST_WITNESSES = 20  # cells
 
 
 class Zone(NamedTuple):
@@ -90,6 +91,17 @@ def _united(group: list[Zone]) -> Zone:
         smeared=smeared,
     )
     return Zone(group[0].start, max(zone.stop for zone in group), plateau)
+
+
+def is_witnessed(zone: Zone, other_sign: Outline) -> bool:
+    """Whether the other sign's peaks pile up at this smeared level too, and stop there.
+
+    Speech and most instruments are lopsided, so two signs seldom agree by chance.
+    """
+    level = zone.plateau.level
+    edges = level * np.array([0.74, 0.95, 1.16, np.inf])
+    beneath, at_level, above = np.diff(np.searchsorted(np.sort(other_sign.within(zone)), edges))
+    return bool(at_level >= max(_FEWEST_WITNESSES, 0.7 * beneath) and above <= 0.03 * at_level)
 
 
 def borrowed(

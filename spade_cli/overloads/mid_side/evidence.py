@@ -26,7 +26,8 @@ def find_mid_side(clues: Clues) -> Stage | None:
     if not np.any((piles >= _FEWEST) & (piles > _PILED * np.maximum(_piles(left), _piles(right)))):
         return None
     found = detect(lambda: map(to_mid_side, clues.read()), rate_hz=clues.rate_hz, channels=2, step=clues.step)
-    if found.verdict != "clipped":
+    # A codec smears left and right in step, which leaves smeared tops in their sum as well.
+    if found.verdict != "clipped" or (clues.plain.levels and all(level.smeared for level in found.levels)):
         return None
     names = " and ".join(("mid", "side")[channel] for channel in sorted({at.channel for at in found.levels}))
     lowest = min(level.channel for level in found.levels)
