@@ -7,8 +7,9 @@ KERNEL := $(addprefix spade_cli/solvers/native/,*.cpp *.hpp CMakeLists.txt)
 
 demo: $(INSTALLED)
 	mkdir -p build
-	$(BIN)/spade declip --force sample_audio/music_clipped.wav build/music_restored.wav
+	$(BIN)/spade declip --force sample_audio/music_clipped.wav build/music_restored.wav --report build/report.html
 	$(BIN)/spade compare sample_audio/music_clean.wav sample_audio/music_clipped.wav build/music_restored.wav
+	@echo "To hear the repair, open $$PWD/build/report.html in a browser."
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q

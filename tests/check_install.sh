@@ -10,7 +10,7 @@ cd "$scratch"
 "${PYTHON:-python3}" -m venv venv
 venv/bin/pip install -q --disable-pip-version-check --no-cache-dir "$1"
 venv/bin/spade --version | grep "$2"
-venv/bin/spade declip "$samples/speech_clipped.wav" restored.wav
+venv/bin/spade declip "$samples/speech_clipped.wav" restored.wav --report report.html
 venv/bin/spade compare --json "$samples/speech_clean.wav" "$samples/speech_clipped.wav" restored.wav |
     venv/bin/python -c '
 import importlib.resources, json, sys

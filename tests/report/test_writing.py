@@ -47,6 +47,15 @@ def test_the_excerpts_are_those_of_the_files(spade_here, recording, tmp_path, ou
     assert_plays(data_of(tmp_path / "report.html")["recordings"][0], before, read(tmp_path / output))
 
 
+def test_a_wrapped_recording_is_played_as_it_was_and_as_it_is(spade_here, tmp_path):
+    codes = np.rint(1.5 * 32768 * signals.music(2)).astype(np.int32)
+    sf.write(tmp_path / "in.wav", codes.astype(np.int16), 16000)
+    assert "wrapped" in spade_here("declip", "in.wav", "out.wav", *FAST).stderr
+    shown = data_of(tmp_path / "report.html")["recordings"][0]
+    assert_plays(shown, read(tmp_path / "in.wav"), read(tmp_path / "out.wav"))
+    assert shown["places"][0]["damagedSamples"] == np.count_nonzero(codes != codes.astype(np.int16))
+
+
 def test_an_excerpt_keeps_the_recordings_times(spade_here, recording, tmp_path):
     before = read(recording("in.wav", seconds=12, percent=0.5))
     spade_here("declip", "in.wav", "out.wav", *FAST, "--start", 4, "--duration", 7)

@@ -5,7 +5,9 @@ for (const recording of recordings) recording.places = recording.places.map((pac
 const places = recordings.flatMap((recording) => recording.places);
 const repairs = places.filter((place) => place.hasAfter);
 
-for (const line of document.querySelectorAll("#summary p, #warnings li")) line.replaceChildren(...withFlags(line.textContent));
+for (const line of document.querySelectorAll("#summary p, #warnings li, #command")) {
+  line.replaceChildren(...withFlags(line.textContent));
+}
 byId("whole-title").textContent = overviewTitle;
 document.body.classList.toggle("without-after", !repairs.length);
 const listening = places.length ? new Listening(places, { isBatch: Boolean(table) }) : null;

@@ -48,10 +48,11 @@ class Overview {
 
   #paint(surface) {
     const { pen, width, height, colour } = surface;
-    const { before, after, damagedPercent, start, frames, rateHz, places } = this.#recording;
+    const { before, after, damagedPercent, start, frames, rateHz } = this.#recording;
     const floor = height - AXIS_HEIGHT;
-    for (const place of places.filter(({ role }) => role !== "whole")) {
-      pen.fillStyle = colour(place === this.#chosen ? "after-wash" : "wash");
+    const place = this.#chosen;
+    if (place && place.role !== "whole") {
+      pen.fillStyle = colour("after-wash");
       pen.fillRect((width * (place.start - start)) / frames, 0, Math.max(3, (width * place.frames) / frames), floor);
     }
     const curves = [before, after ?? before].flatMap(({ low, high }) => [...low, ...high]);
