@@ -86,7 +86,9 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     cells = _highest_cells(side, top)
     depths = (top - side.at(cells[:, None] * side.cell + np.arange(side.cell))) / height
     middles = depths[:, 1:-1]
-    is_dip = (middles > depths[:, :-2]) & (middles >= depths[:, 2:]) & (middles < _DEEPEST)
+    before, after = middles - depths[:, :-2], middles - depths[:, 2:]
+    # Rounding and dither dent even the straight top of a fade.
+    is_dip = (before > 0) & (after >= 0) & (before + after > 8 * side.step / height) & (middles < _DEEPEST)
     is_dip &= middles > max(_SHALLOWEST, 4 * side.step / height)
     in_order = middles[is_dip]
     dips = np.sort(in_order)

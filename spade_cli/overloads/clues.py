@@ -39,6 +39,19 @@ class Clues:
     def lows(self) -> Floats:
         return np.asarray(self.excerpts.min(axis=2))
 
+    def loudest_rows(self, count: int) -> Floats:
+        """The loudest channel of each of the first excerpts."""
+        channels = np.maximum(self.highs, -self.lows)[:count].argmax(axis=1)
+        return np.asarray(self.excerpts[np.arange(len(channels)), channels])
+
+    @cached_property
+    def is_cut_flat(self) -> bool:
+        """Whether the tops are flat to the code, so that nothing came after the clipping."""
+        sizes = abs(self.loudest_rows(4))
+        sizes = sizes[sizes > 0.97 * self.plain.peak]
+        is_flat = np.count_nonzero(sizes >= self.plain.peak * (1 - 1e-4) - 2 * self.step) > 0.7 * len(sizes)
+        return bool(is_flat) and self.plain.verdict == "clipped"
+
     def throughout(self, channel: int, lower: float | None, upper: float | None, kind: LevelKind) -> Level:
         """A level that holds for the whole recording."""
         return level_of_kind(kind, channel, 0.0, self.plain.frames / self.rate_hz, lower, upper)

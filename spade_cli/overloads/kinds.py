@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from spade_cli.overloads.clues import Clues
+from spade_cli.overloads.filtered.evidence import find_filter
 from spade_cli.overloads.flipped.evidence import find_flips
 from spade_cli.overloads.mid_side.evidence import find_mid_side
 from spade_cli.overloads.safety_track.evidence import find_safety_track
@@ -25,4 +26,5 @@ OVERLOADS = (
     Overload("wraparound", find_wraparound),
     Overload("clipping", find_safety_track),
     Overload("filter", find_mid_side),
+    Overload("filter", find_filter),
 )

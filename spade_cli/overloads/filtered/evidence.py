@@ -1,0 +1,76 @@
+"""A filter is believed when undoing it makes the tops flat, and they were not before."""
+
+from functools import partial
+
+import numpy as np
+
+from spade_cli.arrays import Floats
+from spade_cli.detect import quantile
+from spade_cli.overloads.clues import Clues
+from spade_cli.overloads.filtered import fit, response
+from spade_cli.overloads.filtered.tops import Tops
+from spade_cli.overloads.filtered.undo import MARGIN_S, Filter, unfilter
+from spade_cli.overloads.stage import Stage, Suspicion
+
+_EXCERPTS = 8
+_PROMISING = 0.055  # of the loudest steps stand still under a common filter; smooth crests give 0.03
+_STARTS = 3
+# Standard deviations. Clean sound reaches about 10 once a filter is fitted to it.
+_VOUCHED, _SUSPECT, _CERTAIN = 7.0, 11.0, 14.0
+_SHARPER = 1.1  # times as sharp as the tops were; short of that, plain declipping does as well
+
+
+def find_filter(clues: Clues) -> Stage | Suspicion | None:
+    if clues.is_cut_flat:
+        return None
+    excerpts = clues.loudest_rows(_EXCERPTS) / clues.plain.peak
+    terms = fit.terms_of(excerpts, clues.rate_hz)
+    scores = fit.rough_scores(terms)
+    if scores.max() < _PROMISING and not clues.vouched:
+        return None
+    best = fit.best_fit(terms, response.common_filters()[np.argsort(-scores, kind="stable")[:_STARTS]])
+    unfiltered = fit.judged(terms, response.common_filters()[0])
+    if (
+        best.evidence < (_VOUCHED if clues.vouched else _SUSPECT)
+        or best.sharpness < _SHARPER * unfiltered.sharpness
+    ):
+        return None
+    found = Filter(best.weights * response.gains(best.weights).max(), clues.rate_hz)
+    heights, still = fit.still_heights(terms, found.weights)
+    if not (tops := _tops(heights.astype(float), still.astype(float), excerpts, found)):
+        return None
+    words = response.describe(found.weights, clues.rate_hz)
+    if best.evidence < _CERTAIN and not clues.vouched:
+        return Suspicion(f"Some peaks look as if they had been clipped, then {words}.")
+
+    peak = clues.plain.peak
+    tops = Tops(tops.lower and tops.lower * peak, tops.upper and tops.upper * peak, tops.ripple * peak)
+    channels = np.flatnonzero(np.maximum(clues.highs, -clues.lows).max(axis=0) > peak / 2).tolist()
+    return Stage(
+        cause=f"clipped, then {words}",
+        remedy="keeps the filter's tone, and so also changes the samples that follow each peak",
+        levels=tuple(clues.throughout(channel, tops.lower, tops.upper, "filtered") for channel in channels),
+        undo=partial(unfilter, channels=channels, found=found, tops=tops),
+        redo=partial(found.applied, least=max(clues.step / 2, 1e-5 * peak)),
+        margin_frames=round(MARGIN_S * clues.rate_hz),
+    )
+
+
+def _tops(heights: Floats, still: Floats, excerpts: Floats, found: Filter) -> Tops | None:
+    """None for a synthesiser's square waves, which also rest at other heights, or are nowhere else."""
+    level = quantile(abs(still[abs(still) > 0.6 * quantile(abs(heights).max(axis=1))]))
+    between, resting = (
+        np.count_nonzero(abs(abs(values) / level - 0.45) < 0.25) for values in (heights, still)
+    )
+    if between < 0.08 * heights.size or resting > 0.2 * between:
+        return None
+    sides = [side[side > 0.7 * level] for side in (-still, still)]
+    lower, upper = (quantile(side) if len(side) > 0.02 * sum(map(len, sides)) else None for side in sides)
+    return Tops(lower and -lower, upper, _ripple(np.array([found.undone(row) for row in excerpts]), level))
+
+
+def _ripple(undone: Floats, level: float) -> float:
+    """The size of the hiss and the ringing, from the bends in the midst of the tops."""
+    near = abs(undone) > 0.85 * level
+    amid = near[:, 2:] & near[:, 1:-1] & near[:, :-2]
+    return quantile(abs(np.diff(undone, 2))[amid], 0.4) / 1.3 if amid.any() else 0.0
