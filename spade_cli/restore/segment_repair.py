@@ -3,10 +3,11 @@
 import numpy as np
 
 from spade_cli.arrays import Rows, Samples
-from spade_cli.restore import presets
 from spade_cli.restore.blocks import solve_blocks
 from spade_cli.restore.channels import Group, damaged_groups
 from spade_cli.restore.passes import merge, refine
+from spade_cli.restore.presets import PRESETS
+from spade_cli.restore.recipes import Recipe, recipe
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
@@ -17,11 +18,11 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
     restored = segment.samples[segment.wanted].copy()
     if not segment.marks[segment.wanted].any():
         return restored
-    is_paper = settings.preset == "paper"
+    is_paper = PRESETS[settings.preset].published_window is not None
     together = not (is_paper or settings.independent_channels)
     groups = damaged_groups(segment, together=together, exact_scales=is_paper)
     for group in groups:
-        estimate = _estimate(group, presets.recipe(settings, rate_hz, group), work.part(1 / len(groups)))
+        estimate = _estimate(group, recipe(settings, rate_hz, group), work.part(1 / len(groups)))
         for row, columns in enumerate(group.columns):
             sides = group.marks[row, group.wanted]
             at = np.flatnonzero(sides != 0)
@@ -31,7 +32,7 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
     return restored
 
 
-def _estimate(group: Group, recipe: presets.Recipe, work: SegmentWork) -> Rows:
+def _estimate(group: Group, recipe: Recipe, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
     estimate = solve_blocks(group, recipe.blocks, slice(0, group.y.shape[1]), work.part(0.3))

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from spade_cli.errors import UsageError
+from spade_cli.restore.presets import PRESETS
 from spade_cli.solvers import ALGORITHMS
-
-PRESETS = ("fast", "balanced", "best", "paper")
 
 _WHOLE_RANGES = {
     "redundancy": (1, 16),
@@ -35,7 +34,7 @@ class Settings:
     independent_channels: bool = False
 
     def __post_init__(self) -> None:
-        if self.preset not in PRESETS:
+        if self.preset not in tuple(PRESETS):
             raise UsageError(f"--preset must be one of {', '.join(PRESETS)}, not {self.preset!r}")
         if self.algorithm not in (None, *ALGORITHMS):
             raise UsageError(f"--algorithm must be one of {', '.join(ALGORITHMS)}, not {self.algorithm!r}")

@@ -9,7 +9,7 @@ from threading import Event
 import numpy as np
 
 from spade_cli.arrays import Marks, Samples
-from spade_cli.restore.presets import segment_sizes
+from spade_cli.restore.recipes import segment_sizes
 from spade_cli.restore.segment_repair import repair
 from spade_cli.restore.segments import Segment, cut_segments
 from spade_cli.restore.settings import Settings

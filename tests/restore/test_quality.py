@@ -7,7 +7,7 @@ from problems import marks_beyond
 
 from spade_cli.restore import Settings, material, restore
 from spade_cli.restore.channels import damaged_groups
-from spade_cli.restore.presets import segment_sizes
+from spade_cli.restore.recipes import segment_sizes
 from spade_cli.restore.segments import Segment
 from spade_cli.solvers import native
 

@@ -48,7 +48,7 @@ def test_the_algorithms_differ_at_redundancy_2():
 
 
 @seeded
-@given(algorithm=st.sampled_from(ALGORITHMS), redundancy=st.integers(1, 4), **shapes)
+@given(algorithm=st.sampled_from(list(ALGORITHMS)), redundancy=st.integers(1, 4), **shapes)
 def test_results_lie_in_gamma(algorithm, redundancy, window, channels, seed):
     blocks = problems.blocks(window, redundancy, channels, seed)
     change = solve_with_numpy(algorithm, blocks, Schedule(1, 20), Event()) - blocks.y

@@ -57,7 +57,7 @@ def _curves(axes: Axes, rows: list[Row], *, across: str) -> None:
     for row in rows:
         scores[row["algorithm"]][float(row[across])].append(float(row["delta_sdr_db"]))
     for algorithm, by_place in scores.items():
-        places, (colour, marker) = sorted(by_place), LOOKS[algorithm]
+        places, (colour, marker) = sorted(by_place), LOOKS.get(algorithm, (PURPLE, "D"))
         means = [fmean(by_place[place]) for place in places]
         axes.plot(
             places,
@@ -66,7 +66,7 @@ def _curves(axes: Axes, rows: list[Row], *, across: str) -> None:
             marker=marker,
             markersize=5,
             fillstyle="none",
-            label=LABELS[algorithm],
+            label=LABELS.get(algorithm, algorithm),
         )
     axes.grid()
 

@@ -1,0 +1,96 @@
+"""Turns a preset and the user's flags into what is done to each group of channels."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+from spade_cli.restore import material
+from spade_cli.restore.blocks import BlockPlan
+from spade_cli.restore.channels import Group
+from spade_cli.restore.passes import MIN_WINDOW, PassPlan
+from spade_cli.restore.presets import PRESETS, Passes, Spade
+from spade_cli.restore.segments import SegmentSizes
+from spade_cli.restore.settings import Settings
+from spade_cli.solvers import DEFAULT_ALGORITHM, SOLVERS, Schedule
+
+_WINDOW_S = 0.085
+_SEGMENT_S = 3
+_MAX_SEGMENT_SAMPLES = 1 << 20  # of all channels
+_FADE_FRAMES = 256
+
+
+class Recipe(NamedTuple):
+    """A case of a preset, in samples and steps."""
+
+    blocks: BlockPlan
+    passes: tuple[PassPlan, ...]
+    spade_counts: bool
+    cautious: bool
+
+
+def segment_sizes(settings: Settings, rate_hz: int, channels: int) -> SegmentSizes:
+    preset = PRESETS[settings.preset]
+    context = preset.context_windows * _usual_window(settings, rate_hz)
+    core = max(min(_SEGMENT_S * rate_hz, _MAX_SEGMENT_SAMPLES // channels), 2 * context)
+    return SegmentSizes(core, 0 if preset.published_window else _FADE_FRAMES, context)
+
+
+def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
+    preset, window = PRESETS[settings.preset], _usual_window(settings, rate_hz)
+    density = material.density(group, window)
+    is_sustained = cache(lambda: material.is_sustained(group, window))
+    case = next(c for c in preset.cases if density < c.below and not (c.transient and is_sustained()))
+    passes: tuple[PassPlan, ...] = ()
+    if case.passes:
+        octaves = case.octaves if settings.window is None or preset.window_flag_keeps_octaves else (0,)
+        passes = tuple(_pass_plan(case.passes, int(window * 2.0**octave), density) for octave in octaves)
+    blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), len(group.y))
+    return Recipe(blocks, passes, case.spade_counts, case.cautious)
+
+
+def _usual_window(settings: Settings, rate_hz: int) -> int:
+    """The power of two nearest to --window, or to 85 ms."""
+    if published := PRESETS[settings.preset].published_window:
+        return settings.window or published
+    return max(1 << min(round(math.log2(settings.window or _WINDOW_S * rate_hz)), 15), MIN_WINDOW)
+
+
+def _pass_plan(passes: Passes, window: int, density: float) -> PassPlan:
+    extremity = max(density - 0.6, 0) / 0.3 if passes.harsher_when_extreme else 0
+    return PassPlan(
+        window=window,
+        steps=round(passes.steps.at(density)),
+        hops_per_window=passes.hops_per_window,
+        rank=passes.rank,
+        updates=round(passes.updates.at(density)),
+        first_lambda=passes.first_lambda * 4**extremity,
+        last_lambda=passes.last_lambda,
+        barrier=passes.barrier.at(density) + 0.3 * extremity,
+        reach=passes.reach,
+    )
+
+
+def _block_plan(settings: Settings, spade: Spade, window: int, channels: int) -> BlockPlan:
+    """Each flag overrides its value, and the shortcut that would hide it."""
+    algorithm, window = settings.algorithm or DEFAULT_ALGORITHM, settings.window or window
+    fft_size = window * (settings.redundancy or spade.redundancy or SOLVERS[algorithm].least_redundancy)
+    has_epsilon = settings.epsilon is not None
+    schedule = Schedule(
+        first_k=settings.relax_step or spade.first_k,
+        last_k=int((1 if has_epsilon else spade.last_k_share) * channels * (fft_size // 2 + 1)),
+        relax_step=settings.relax_step or 1,
+        relax_every=settings.relax_every or 1,
+        growth=0 if settings.relax_step else spade.growth,
+        leak=1 - spade.growth if spade.leak is None else spade.leak,
+        max_iterations=settings.max_iterations or Schedule.max_iterations,
+    )
+    return BlockPlan(
+        algorithm=algorithm,
+        window=window,
+        hop=max(round(window * (1 - (settings.overlap or spade.overlap))), 1),
+        fft_size=fft_size,
+        schedule=schedule,
+        epsilon=spade.epsilon if settings.epsilon is None else settings.epsilon,
+        tolerance=0 if has_epsilon else spade.tolerance,
+        ignored_edge=spade.ignored_edge,
+    )
