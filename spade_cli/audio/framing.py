@@ -28,6 +28,7 @@ _OPENINGS = (
     rb"NIST_1A\n",
     rb"Creative Voice File",
 )
+_ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _HEAD_BYTES = 1024
 _TRANSPORT_PACKETS = ((188, 0), (192, 4))  # their size, and where the sync byte lies
 
@@ -72,6 +73,8 @@ def _least_size(head: bytes, size: int) -> float:
         return 8 + int.from_bytes(head[4:8], "little")
     if head[:3] == b"FLV" and (stated := re.search(rb"\x08filesize\0(.{8})", head, re.DOTALL)):
         return float(struct.unpack(">d", stated[1])[0])
+    if (at := head.find(_ASF_FILE_PROPERTIES)) > 0:
+        return int.from_bytes(head[at + 40 : at + 48], "little")
     if packet_bytes := _transport_packet_bytes(head):
         return size + -size % packet_bytes
     return 0

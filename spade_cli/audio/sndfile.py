@@ -17,7 +17,7 @@ from spade_cli.audio.sample_formats import SampleFormat
 from spade_cli.audio.scratch import scratch_file
 
 _UNKNOWN_FRAMES = 2**63 - 1
-_UNRECOGNISED_FORMAT = 1  # libsndfile's error code
+_UNRECOGNISED_FORMAT, _SYSTEM_ERROR = 1, 2  # libsndfile's error codes
 _NAMED_SUBTYPES = {
     "FLOAT": sample_formats.FLOAT,
     "DOUBLE": sample_formats.DOUBLE,
@@ -46,6 +46,7 @@ class DecodingStopped(FileProblem):
 
     def __init__(self, error: soundfile.LibsndfileError) -> None:
         super().__init__(f"is damaged ({_explain(error)})")
+        self.by_system = error.code == _SYSTEM_ERROR
 
 
 def open_stream(

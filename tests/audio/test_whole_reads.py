@@ -117,6 +117,11 @@ def test_a_cut_file_gives_a_warning_and_no_invented_sound(save, kind):
     assert kind in BY_FFMPEG or np.array_equal(samples, whole[: len(samples)])
 
 
+@needs_ffmpeg
+def test_a_wma_that_lacks_only_its_last_packet_is_seen_to_be_cut(save):
+    assert "cut short" in read(save(specimen("wma")[0][:-3200]))[1][0]
+
+
 @pytest.mark.parametrize(
     "kind",
     [

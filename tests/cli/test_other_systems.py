@@ -9,9 +9,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import soundfile
 
-from spade_cli import cli, declip_file
-from spade_cli.audio import replacing
+from spade_cli import analyze, cli, declip_file
+from spade_cli.audio import replacing, sndfile
 from spade_cli.audio.scratch import scratch_file
 from spade_cli.batch import pool
 from spade_cli.batch.tasks import Task
@@ -138,3 +139,15 @@ def test_a_terminated_worker_leaves_no_scratch_folder(monkeypatch, tmp_path):
         ((_, outcome),) = pool.run_locally(_die_at_work, [task], cores=1, on_progress=None)
         assert "died" in outcome.error and of_another_process.exists()
     assert list(tmp_path.rglob("*")) == [temporary]
+
+
+def test_windows_way_to_end_a_pipe_is_no_damage_to_an_mp3(recording, monkeypatch):
+    def failing_at_the_end(descriptor):
+        yield from read_descriptor(descriptor)
+        os.read(descriptor, 1 << 20)
+        raise sndfile.DecodingStopped(soundfile.LibsndfileError(2))
+
+    path, read_descriptor = recording("a.mp3", subtype=None), sndfile.read_descriptor
+    expected = analyze(path)
+    monkeypatch.setattr(sndfile, "read_descriptor", failing_at_the_end)
+    assert analyze(path) == expected

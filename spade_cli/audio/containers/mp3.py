@@ -103,7 +103,12 @@ def read_frames(file: InputFile, audio: Span) -> Stream:
 
     def read_samples() -> Pass:
         with _piped(file, runs) as descriptor:
-            yield from sndfile.read_descriptor(descriptor)
+            try:
+                yield from sndfile.read_descriptor(descriptor)
+            except sndfile.DecodingStopped as stop:
+                # Windows reports the end of a pipe as an error.
+                if not stop.by_system or os.read(descriptor, 1):
+                    raise
 
     return Stream(rate_hz, channels, count * first.samples, sample_formats.lossy(f"mp{layer}"), read_samples)
 
