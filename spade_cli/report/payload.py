@@ -15,6 +15,7 @@ from spade_cli.report.loudness import matching_gain
 Data = dict[str, Any]
 
 _HIGHEST_PEAK = 10 ** (-3 / 20)  # clipped sound overshoots between its samples when a player resamples it
+_NEAR_S = 0.002  # holds most of a flat top, and seldom the next
 _SPECTROGRAM_RANGE_DB = 80
 _SPECTROGRAM_ROWS = 171  # and up to 500 columns; a byte each
 _HIGHEST_AUDIBLE_HZ = 20_000
@@ -47,10 +48,10 @@ def recording_data(evidence: Evidence, after: After | None) -> Data:
 def _places(evidence: Evidence, after: After | None) -> Iterator[Data]:
     rate_hz = evidence.rate_hz
     for index, excerpt in enumerate(evidence.excerpts):
-        channel, view = close_up(excerpt.before, excerpt.marks, within=slice(0, None), rate_hz=rate_hz)
         stored, drawn = {"before": excerpt.before}, {"before": excerpt.before}
         if after:
             stored["after"], drawn["after"] = after.excerpts[index], after.excerpts[index] / after.gain
+        channel, view = _worst_peak(excerpt, drawn.get("after"), rate_hz)
         yield {
             "role": excerpt.place.role,
             "start": evidence.span.start + excerpt.place.frames.start,
@@ -62,6 +63,18 @@ def _places(evidence: Evidence, after: After | None) -> Iterator[Data]:
             "closeUp": {"channel": channel, "start": view.start, "frames": view.stop - view.start},
             "spectrograms": _spectrograms({key: x[:, channel] for key, x in drawn.items()}, rate_hz),
         }
+
+
+def _worst_peak(excerpt: Excerpt, restored: Samples | None, rate_hz: int) -> tuple[int, slice]:
+    """The close-up of the damage that changed most; without a repair, of the longest run."""
+    marks, near = excerpt.marks, slice(0, None)
+    if restored is not None and marks.any():
+        change = np.where(marks, np.abs(restored - excerpt.before), -1)
+        frame, channel = np.unravel_index(np.argmax(change), change.shape)
+        reach = round(_NEAR_S * rate_hz)
+        near = slice(max(0, int(frame) - reach), int(frame) + reach + 1)
+        marks = np.where(np.arange(marks.shape[1]) == channel, marks, 0)
+    return close_up(excerpt.before, marks, within=near, rate_hz=rate_hz)
 
 
 def _gains(excerpt: Excerpt, after: Samples | None, output_gain: float, rate_hz: int) -> dict[str, float]:

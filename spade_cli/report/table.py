@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from spade_cli.report.document import as_json
 from spade_cli.text import printable
 
-# How a batch's page shares its 15 MB: some 50,000 rows, and excerpts that grow by half on their way in.
+# How a batch's page shares its 15 MB. Excerpts grow by half on their way in.
 TABLE_BYTES = 6_000_000
 AUDIO_BYTES_BESIDE_TABLE = 5_700_000
 

@@ -16,7 +16,11 @@ def browser():
     api = pytest.importorskip("playwright.sync_api")
     api.expect.set_options(timeout=30_000)  # no measure of speed; it only ends a hang
     with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        # One window for all tests: a tab costs far less, and a faked GPU is slow.
+        chromium = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
+        window = chromium.new_context(offline=True)
+        window.new_page()  # holds it open
+        yield window
 
 
 @pytest.fixture
@@ -31,10 +35,13 @@ def open_page(browser, tmp_path):
     """Open a file under `tmp_path`. Any message in the console, dialog or fetch fails the test."""
     pages, troubles = [], []
 
-    def open_file(name="report.html", *, real_clock=False, **options):
+    def open_file(name="report.html", *, real_clock=False, dark_phone=False):
         url = (tmp_path / name).as_uri()
-        page = browser.new_page(offline=True, **options)
+        page = browser.new_page()
         pages.append(page)
+        if dark_phone:
+            page.set_viewport_size({"width": 320, "height": 640})
+            page.emulate_media(color_scheme="dark")
         page.on("console", lambda message: troubles.append(message.text))
         page.on("pageerror", lambda error: troubles.append(error.stack))
         page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))

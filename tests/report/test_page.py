@@ -44,12 +44,17 @@ def test_a_repair_has_its_summary_its_command_and_pictures_that_zoom(spade_here,
         for _ in range(times):
             page.keyboard.press(key)
         assert page.inner_text("#close-up-span") == span
+    page.dblclick("#zoom")
+    assert page.inner_text("#close-up-span") == "1.0 s, 16,000 samples"
+    still = page.eval_on_selector("#close-up", "canvas => canvas.toDataURL()")
+    page.drag_and_drop("#zoom", "#zoom", target_position={"x": 100, "y": 50})
+    assert page.eval_on_selector("#close-up", "canvas => canvas.toDataURL()") != still
 
 
 def test_the_keyboard_reaches_every_control_and_a_phone_fits_it_all(spade_here, recording, open_page):
     recording("a" * 120 + ".wav", seconds=8)
     spade_here("declip", "a" * 120 + ".wav", "out.wav", *FAST)
-    page = open_page(viewport={"width": 320, "height": 640}, color_scheme="dark")
+    page = open_page(dark_phone=True)
     assert page.evaluate("document.documentElement.scrollWidth") == 320
     for control in page.locator("button:visible, .stage[tabindex]").all():
         page.keyboard.press("Tab")
@@ -62,7 +67,7 @@ def test_pins_of_places_close_together_can_all_be_pressed(spade_here, open_page,
     quiet, loud = 0.1 * signals.music(2), np.clip(2 * signals.music(16), -1, 1)
     sf.write(tmp_path / "in.wav", np.concatenate([*[quiet] * 60, loud]), 16000)
     spade_here("analyze", "in.wav", "--report", "report.html")
-    page = open_page(viewport={"width": 320, "height": 640})
+    page = open_page(dark_phone=True)
     lefts = sorted(pin.bounding_box()["x"] for pin in page.locator("#overview-pins button").all())
     assert len(lefts) == 4
     assert np.diff([*lefts, 320]).min() > 24
@@ -102,7 +107,9 @@ def test_without_a_repair_there_is_nothing_to_switch(spade_here, recording, open
 
 
 def test_a_doubtful_file_plays_its_doubtful_places_and_gives_the_flag(spade_here, open_page, tmp_path):
-    sf.write(tmp_path / "in.wav", 0.5 * np.tanh(8 * signals.music(3)), 16000)
+    sound = 0.2 * signals.music(12)[:, 0]
+    sound[7 * 16000 : 8 * 16000] = 0.5 * np.sign(np.sin(np.arange(16000) / 20 + 0.1))
+    sf.write(tmp_path / "in.wav", sound, 16000)
     run = spade_here("declip", "in.wav", "out.wav", *FAST)
     page = open_page()
     assert page.inner_text("header .badge") == "Doubtful"

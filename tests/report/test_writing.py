@@ -56,6 +56,14 @@ def test_a_wrapped_recording_is_played_as_it_was_and_as_it_is(spade_here, tmp_pa
     assert shown["places"][0]["damagedSamples"] == np.count_nonzero(codes != codes.astype(np.int16))
 
 
+def test_the_close_up_opens_on_the_largest_change(spade_here, recording, tmp_path):
+    recording("in.wav", seconds=12, channels=2)
+    spade_here("declip", "in.wav", "out.wav", *FAST, "--format", "float")
+    for place in data_of(tmp_path / "report.html")["recordings"][0]["places"]:
+        change = np.abs(samples_of(place, "after") - samples_of(place, "before"))
+        assert change[frames_of(place["closeUp"]), place["closeUp"]["channel"]].max() == change.max()
+
+
 def test_an_excerpt_keeps_the_recordings_times(spade_here, recording, tmp_path):
     before = read(recording("in.wav", seconds=12, percent=0.5))
     spade_here("declip", "in.wav", "out.wav", *FAST, "--start", 4, "--duration", 7)
