@@ -303,11 +303,11 @@ def test_gaps_in_the_timestamps_stay_as_silence(save):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("layout", ["3.0", "4.0", "5.0", "5.1", "6.1(back)", "7.1(wide)"])
-def test_surround_alac_keeps_its_speakers(save, layout):
-    samples = clipped(4001, int(layout[0]) + int(layout[2]))
-    source = save(transcoded("caf", f"-af channelmap=channel_layout={layout} -c:a alac", samples))
-    assert convert(source, "out.caf") == [] and np.array_equal(read("out.caf")[0], samples)
+@pytest.mark.parametrize("channels", range(3, 9))
+def test_surround_alac_has_the_order_that_ffmpeg_gives(save, channels):
+    source = save(encoded("CAF", "ALAC_16", clipped(8192, channels)))
+    assert convert(source, "out.caf") == []
+    assert np.array_equal(by_ffmpeg("out.caf"), by_ffmpeg(source))
 
 
 def test_mp3_is_read_and_written_beside_a_macs_resource_forks(save):
