@@ -8,6 +8,7 @@ from spade_cli.overloads.filtered.evidence import find_filter
 from spade_cli.overloads.flipped.evidence import find_flips
 from spade_cli.overloads.mid_side.evidence import find_mid_side
 from spade_cli.overloads.safety_track.evidence import find_safety_track
+from spade_cli.overloads.saturated.evidence import find_saturation
 from spade_cli.overloads.stage import Stage, Suspicion
 from spade_cli.overloads.wrapped.evidence import find_wraparound
 
@@ -27,4 +28,5 @@ OVERLOADS = (
     Overload("clipping", find_safety_track),
     Overload("filter", find_mid_side),
     Overload("filter", find_filter),
+    Overload("saturation", find_saturation),
 )

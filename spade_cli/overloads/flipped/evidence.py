@@ -8,7 +8,7 @@ from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
 from spade_cli.overloads.clues import Clues
 from spade_cli.overloads.flipped.undo import Flips, unflip, unflipped
-from spade_cli.overloads.leaps import Trial, leaping_pieces, try_mending
+from spade_cli.overloads.leaps import Trial, leaping_pieces, stand_out, try_mending
 from spade_cli.overloads.smoothest import window_frames
 from spade_cli.overloads.stage import Stage, Suspicion
 
@@ -27,7 +27,7 @@ def find_flips(clues: Clues) -> Stage | Suspicion | None:
     pieces = leaping_pieces(
         excerpts[leaping] / flips.rail, rate_hz=clues.rate_hz, least=_LEAP, within_frames=flips.leap_frames
     )
-    if not len(pieces):
+    if not stand_out(pieces, flips.leap_frames):
         return None
     trial = try_mending(pieces, partial(unflipped, flips=flips))
     if not trial.helped or (trial.helped < 0.4 * len(pieces) and not clues.vouched):

@@ -6,7 +6,7 @@ import numpy as np
 
 from spade_cli.arrays import Floats
 from spade_cli.overloads.clues import Clues
-from spade_cli.overloads.leaps import Trial, leaping_pieces, try_mending
+from spade_cli.overloads.leaps import Trial, leaping_pieces, stand_out, try_mending
 from spade_cli.overloads.smoothest import errors_of, predictor_of, window_frames
 from spade_cli.overloads.stage import Stage, Suspicion
 from spade_cli.overloads.wrapped.undo import unwrap, unwrapped
@@ -22,7 +22,8 @@ def find_wraparound(clues: Clues) -> Stage | Suspicion | None:
         peak, excerpts = float(max(high, -low)), clues.excerpts[:, channel]
         if abs(high + low) < _MOST_LOPSIDED * peak and abs(np.diff(excerpts)).max() > _LEAP * peak:
             pieces = leaping_pieces(excerpts / peak, rate_hz=clues.rate_hz, least=_LEAP)
-            if not _rests_on_rails(pieces) and _returns(trial := try_mending(pieces, unwrapped)):
+            is_likely = stand_out(pieces) and not _rests_on_rails(pieces)
+            if is_likely and _returns(trial := try_mending(pieces, unwrapped)):
                 trials[channel] = trial, peak
     helped = sum(trial.helped for trial, _ in trials.values())
     changed = sum(trial.changed for trial, _ in trials.values())

@@ -1,0 +1,134 @@
+"""Saturation is believed when one curve explains different sounds, and has taken much from them.
+
+A held note can look saturated on its own, and much music is saturated a little on purpose.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from spade_cli.arrays import Floats
+from spade_cli.detect import quantile
+from spade_cli.overloads.clues import Clues
+from spade_cli.overloads.saturated.fit import first_gain, fit_curve
+from spade_cli.overloads.saturated.undo import Bend, straighten
+from spade_cli.overloads.stage import Curve, Stage, Suspicion
+
+_QUICK_EXCERPTS, _EXCERPTS = 6, 24
+_PROMISING = 0.006  # nats for each sample, by the quick test
+_EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
+_ALIKE = 0.6  # correlation of two spectra from which they are one sound
+_KNEE_SLOPE = 1.01  # under this the curve counts as straight, and no sample changes
+_STEEPEST = 20.0  # beyond this slope the hiss wins, and the declipper does better
+_FLAT_SLOPE = 3.0  # a curve that ends steeper than this may have reached a ceiling
+
+
+class Standard(NamedTuple):
+    """How much must speak for a curve."""
+
+    gain: float  # nats for each sample, in the usual excerpt that reaches the curve
+    sounds: int  # different ones that it explains
+    steepening: float  # of the inverse toward the top; a held note's bends early, and then runs straight
+    loss: float  # the size of what the curve took, as a share of what it left
+
+
+_CERTAIN = Standard(0.025, 3, 3.5, 0.025)
+_SUSPECT = Standard(0.015, 2, 2.0, 0.015)
+_VOUCHED = Standard(0.004, 0, 1.1, 0.003)
+
+
+class _Case(NamedTuple):
+    bends: dict[int, Bend]  # by sign
+    shown: Standard
+
+    def meets(self, standard: Standard) -> bool:
+        return all(shown >= needed for shown, needed in zip(self.shown, standard, strict=True))
+
+
+def find_saturation(clues: Clues) -> Stage | Suspicion | None:
+    if clues.is_cut_flat and not clues.vouched and _is_cut_on_both_sides(clues):
+        return None
+    cases = {at: case for at in range(clues.plain.channels) if (case := _case(clues, at))}
+    if not any(case.meets(_VOUCHED if clues.vouched else _CERTAIN) for case in cases.values()):
+        if any(case.meets(_SUSPECT) for case in cases.values()):
+            return Suspicion("The peaks seem rounded off by saturation, which may be part of the sound.")
+        return None
+    # The other channels went through the same equipment, so less will do there.
+    bends = {
+        (channel, sign): bend
+        for channel, case in cases.items()
+        if case.meets(_VOUCHED if clues.vouched else _SUSPECT)
+        for sign, bend in case.bends.items()
+    }
+    channels = sorted({channel for channel, _ in bends})
+
+    def knee(channel: int, sign: int) -> float | None:
+        return sign * float(bends[channel, sign].recorded[0]) if (channel, sign) in bends else None
+
+    return Stage(
+        cause="saturated: a curve rounded off its peaks",
+        remedy="straightens that curve, and so changes every sample beyond its knee",
+        levels=tuple(clues.throughout(at, knee(at, -1), knee(at, 1), "saturated") for at in channels),
+        undo=partial(straighten, bends=bends),
+        curves=tuple(_curve(channel, cases[channel].bends) for channel in channels),
+    )
+
+
+def _is_cut_on_both_sides(clues: Clues) -> bool:
+    return all(level.lower and level.upper for level in clues.plain.levels)
+
+
+def _case(clues: Clues, channel: int) -> _Case | None:
+    order = np.argsort(-np.maximum(clues.highs, -clues.lows)[:, channel], kind="stable")
+    excerpts = clues.excerpts[order, channel]
+    if clues.lows[:, channel].min() > -64 * clues.step or clues.highs[:, channel].max() < 64 * clues.step:
+        return None
+    if not clues.vouched and first_gain(excerpts[:_QUICK_EXCERPTS], clues.rate_hz) < _PROMISING:
+        return None
+    ranked = np.partition(excerpts.ravel(), [2, -3])  # a click or two may stand above a ceiling
+    tops = -float(ranked[2]), float(ranked[-3])
+    if min(tops) <= 0.05 * max(tops):
+        return None
+    # Only what comes near the top can speak for a curve, or against it.
+    reach = np.maximum(excerpts.max(axis=1) / tops[1], -excerpts.min(axis=1) / tops[0])
+    excerpts = excerpts[: max(_QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
+    excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
+    fit = fit_curve(excerpts, tops, clues.rate_hz)
+    sides = zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True)
+    bends = {sign: bend for sign, *side in sides if (bend := _bend(*side))}
+    straightened = straighten(excerpts.reshape(-1, 1), 0, bends={(0, at): bend for at, bend in bends.items()})
+    lost = (straightened.samples[:, 0] - excerpts.ravel())[straightened.marks[:, 0] == 0]
+    loss = float(np.sqrt(np.sum(lost**2) / np.sum(excerpts**2)))
+    steepening = float(max(quantile(side, 0.99) / quantile(side, 0.7) for side in fit.slopes()))
+    sounds = _sounds(excerpts[fit.gains > _EXPLAINED])
+    return _Case(bends, Standard(quantile(fit.gains, 0.6), sounds, steepening, loss)) if bends else None
+
+
+def _bend(slopes: Floats, heights: Floats, top: float) -> Bend | None:
+    is_flat = bool(slopes[-1] > _FLAT_SLOPE)
+    # Hiss keeps the fitted slope from growing, so a ceiling begins some way before the steepest place.
+    flat_from = max(min(_STEEPEST, 0.6 * slopes[-1]), _FLAT_SLOPE) if is_flat else np.inf
+    knee, end = np.searchsorted(slopes, [_KNEE_SLOPE, flat_from])
+    if knee >= len(slopes) - 1:
+        return None
+    recorded, original = (top * row[knee - 1 : end + 1] for row in (np.linspace(0, 1, len(slopes)), heights))
+    return Bend(recorded, original - original[0] + recorded[0], is_flat)
+
+
+def _sounds(excerpts: Floats) -> int:
+    """How many of these have unlike spectra. The difference lets a bass note's overtones count."""
+    shapes = abs(np.fft.rfft(np.diff(excerpts) * np.hanning(excerpts.shape[1] - 1), excerpts.shape[1]))
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
+    likeness, kept = shapes @ shapes.T, list[int]()
+    for index in range(len(shapes)):
+        if not (likeness[index, kept] > _ALIKE).any():
+            kept.append(index)
+    return len(kept)
+
+
+def _curve(channel: int, bends: dict[int, Bend]) -> Curve:
+    sides = [sign * np.array(bend[:2])[:, ::sign] for sign, bend in sorted(bends.items())]
+    recorded, original = np.hstack([*sides, np.zeros((2, 1))])
+    order = np.argsort(recorded)
+    return Curve(channel, original[order], recorded[order])

@@ -1,0 +1,159 @@
+"""Estimate the inverse of a saturation curve from the saturated sound alone.
+
+Distortion fills the gaps in a spectrum. So the inverse g is the curve under which g(y) is likeliest as
+Gaussian sound with its own smoothed spectrogram as variance: it minimises Σ log variance - Σ log g′(y).
+The second sum is the change of variables, without which g would squash everything to silence.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from spade_cli.arrays import Floats
+
+Spectra = NDArray[np.complex64]
+Powers = NDArray[np.float32]
+
+# As shares of a side's top. The slope is 1 up to the first, and may rise between each and the next.
+KNOTS = 1 - np.array([0.85, 0.68, 0.53, 0.41, 0.31, 0.225, 0.16, 0.11, 0.07, 0.04, 0.02, 0.008, 0.0])
+_GRID = np.linspace(0, 1, 1001)
+_RISES = np.clip((_GRID - KNOTS[:-1, None]) / np.diff(KNOTS)[:, None], 0, 1)
+_BENDS = (np.cumsum(_RISES, axis=1) - _RISES / 2) * _GRID[1]
+
+_FRAME_S = 0.04
+_SMOOTHING = 2  # bins on either side: fewer fit the noise, and more blur the gaps between harmonics
+_ROUNDS = 8
+_FLOOR = 1e-9  # of the top's square: no recording is cleaner
+_RELUCTANCE = 0.004  # nats for each sample that a rise moves; it keeps the curve straight under its knee
+
+
+class Fit(NamedTuple):
+    rises: Floats  # of the slope after each knot, shaped (lower and upper, knots - 1)
+    gains: Floats  # in log likelihood for each sample, excerpt by excerpt
+
+    def slopes(self) -> Floats:
+        """Shaped (lower and upper, heights from 0 to the top), as is `heights`."""
+        return 1 + self.rises @ _RISES
+
+    def heights(self) -> Floats:
+        return _GRID + self.rises @ _BENDS
+
+
+def first_gain(excerpts: Floats, rate_hz: int) -> float:
+    """The most that one step toward a typical curve gains on either side. It is far quicker than the fit."""
+    signal = excerpts.astype(np.float32)
+    sides = np.maximum(np.stack([-signal, signal]), 0)
+    tops = sides.max(axis=(1, 2), keepdims=True) + np.float32(1e-20)
+    rises = np.square(np.square(np.square(sides / tops)))
+    base, *parts = _spectra(np.stack([signal, *(signal * rises)]) / tops.max(), rate_hz, overlap=1)
+    weights = _smoothed(1 / _variances(base))
+    counts = 9 * _frames(rises, rate_hz, overlap=1) @ _window(rate_hz, signal.shape[1]) ** 2
+    slopes = [
+        count.sum() - 2 * np.vdot(weights * base, part).real
+        for count, part in zip(counts, parts, strict=True)
+    ]
+    bends = [4 * np.vdot(weights * part, part).real + 1e-30 for part in parts]
+    return float(
+        max(slope * abs(slope) / bend for slope, bend in zip(slopes, bends, strict=True)) / signal.size
+    )
+
+
+def fit_curve(excerpts: Floats, tops: tuple[float, float], rate_hz: int) -> Fit:
+    """`tops` are the sizes of the lowest and the highest value that count."""
+    scale = max(tops)
+    is_upper = excerpts > 0
+    sizes = abs(excerpts) / np.where(is_upper, tops[1], tops[0])
+    places = np.minimum(sizes, 1) * (len(_GRID) - 1)
+    below, share = places.astype(int), (places % 1).astype(np.float32)
+    table = np.pad(_BENDS, ((0, 0), (0, 1)), "edge").astype(np.float32)
+    bends = table.take(below, axis=1) * (1 - share) + table.take(below + 1, axis=1) * share
+    factors = ~is_upper * np.float32(-tops[0] / scale), is_upper * np.float32(tops[1] / scale)
+    base = _spectra((excerpts / scale).astype(np.float32), rate_hz)
+    parts = np.concatenate([_spectra(bends * factor, rate_hz) for factor in factors])
+
+    # How often each height occurs in each excerpt, as the windows weigh it.
+    bins = _frames(np.round(places).astype(int) + is_upper * len(_GRID), rate_hz)
+    window = np.broadcast_to(_window(rate_hz, excerpts.shape[1]) ** 2, bins.shape[1:]).ravel()
+    counts = np.array([np.bincount(own.ravel(), window, 2 * len(_GRID)) for own in bins])
+    rising = np.kron(np.eye(2), _RISES)
+
+    def straightened(rises: Floats) -> Spectra:
+        return np.asarray(base + np.tensordot(rises.astype(np.float32), parts, 1))
+
+    def costs(rises: Floats) -> Floats:
+        spread = np.log(_variances(straightened(rises))).sum(axis=(1, 2), dtype=float)
+        return np.asarray(spread - counts @ np.log1p(rises @ rising))
+
+    rises, flat = np.zeros(len(parts)), parts.reshape(len(parts), -1).view(np.float32)
+    occurring = counts.sum(axis=0)
+    for _ in range(_ROUNDS):
+        weights = _smoothed(1 / _variances(straightened(rises)))
+        weighted = flat * np.repeat(weights.ravel(), 2)
+        quadratic, linear = 2 * (weighted @ flat.T), 2 * (weighted @ base.ravel().view(np.float32))
+        reluctance = _RELUCTANCE * (rising / (1 + rises @ rising)) @ occurring
+        rises = _minimise(quadratic.astype(float), linear + reluctance, rising, occurring, rises)
+    gains = (costs(0 * rises) - costs(rises)) / counts.sum(axis=1)
+    return Fit(rises.reshape(2, -1), gains)
+
+
+def _minimise(quadratic: Floats, linear: Floats, rising: Floats, counts: Floats, start: Floats) -> Floats:
+    """Newton's method on x·Qx/2 + l·x - Σ counts · log(1 + x·rising), for x ≥ 0."""
+    rising, counts = rising[:, counts > 0], counts[counts > 0]
+
+    def cost(x: Floats) -> float:
+        return float(x @ quadratic @ x / 2 + linear @ x - counts @ np.log1p(x @ rising))
+
+    x = start
+    for _ in range(8):
+        shares = rising / (1 + x @ rising)
+        gradient, hessian = quadratic @ x + linear - shares @ counts, quadratic + (shares * counts) @ shares.T
+        hessian += np.diag(1e-6 * np.diag(hessian) + 1e-9)
+        free, step = (x > 0) | (gradient < 0), np.zeros(len(x))
+        for _ in x:  # hold at zero what the step would take under it
+            step = -x * ~free
+            step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], (gradient + hessian @ step)[free])
+            if not (under := free & (x + step < 0)).any():
+                break
+            free &= ~under
+        trials = [np.maximum(x + size * step, 0) for size in (1, 0.5, 0.2, 0.05)]
+        if cost(best := min(trials, key=cost)) > cost(x) - 0.1:
+            break
+        x = best
+    return x
+
+
+def _window(rate_hz: int, frames: int) -> Powers:
+    """Hann's, with a mean square of 1."""
+    size = min(1 << max(6, round(np.log2(_FRAME_S * rate_hz))), frames)
+    return np.asarray(np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 * np.sqrt(8 / 3), np.float32)
+
+
+def _frames(signals: NDArray[Any], rate_hz: int, overlap: int = 2) -> NDArray[Any]:
+    size = len(_window(rate_hz, signals.shape[-1]))
+    return sliding_window_view(signals, size, axis=-1)[..., :: size // overlap, :]
+
+
+def _spectra(signals: Powers, rate_hz: int, overlap: int = 2) -> Spectra:
+    frames = _frames(signals, rate_hz, overlap) * _window(rate_hz, signals.shape[-1])
+    return np.ascontiguousarray(np.fft.rfft(frames, norm="ortho")[..., 1:], np.complex64)
+
+
+def _power(spectra: Spectra) -> Powers:
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def _variances(spectra: Spectra) -> Powers:
+    return _smoothed(_power(spectra)) + np.float32(_FLOOR)
+
+
+def _smoothed(powers: Powers) -> Powers:
+    bins = powers.shape[-1]
+    padded = np.concatenate(
+        [powers[..., _SMOOTHING - 1 :: -1], powers, powers[..., : -_SMOOTHING - 1 : -1]], -1
+    )
+    total = padded[..., :bins].copy()
+    for offset in range(1, 2 * _SMOOTHING + 1):
+        total += padded[..., offset : offset + bins]
+    return total / np.float32(2 * _SMOOTHING + 1)
