@@ -13,6 +13,7 @@ from spade_cli.detect.lookalikes import is_held, is_square, lower_crests_share, 
 from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 
 _WIDEST_BAND = 0.025  # of the height; a wider plateau is a smeared one
+_ROUNDED_DEPTH = 0.02  # of the height: above this a rounded ceiling says too little of what lay beyond
 _FEWEST_CODES = 12  # under this height a signal is little but rounding
 _COARSE = 0.004  # of the height: with codes this large, corners cannot be told from rounding
 _CERTAIN, _SUSPECT = 10.0, 5.0  # log-likelihood ratios against a smooth crest
@@ -44,15 +45,28 @@ def find_flat(side: Side, top: float) -> Plateau | Doubt | None:
             continue
         # Other pages may hold dither's rarer values, so a spread plateau gets a margin.
         plateau = Plateau(top - float(depths[count // 2]), top - 1.25 * band, top + band / 2)
-        if (knee := soft_knee(side, depths, top)) is not None:
+        is_crushed = _is_crushed(side, depths, top)
+        if not is_crushed and (knee := soft_knee(side, depths, top)) is not None:
             return Doubt(Sign.SOFT, knee)
         found = _judge_shape(side, plateau, width, coarse=coarse)
+        if is_crushed and not (isinstance(found, Doubt) and found.sign is Sign.SQUARE):
+            floor = min(plateau.floor, top - _ROUNDED_DEPTH * height)
+            return plateau._replace(floor=floor, smeared=True)
         if isinstance(found, Plateau):
             if evidence >= _CERTAIN:
                 return found
             found = Doubt(Sign.HANDFUL, plateau.floor)
         doubt = doubt or found
     return doubt
+
+
+def _is_crushed(side: Side, depths: Floats, top: float) -> bool:
+    """Whether much of the signal lies on a ceiling that it creeps up to, where a flat top has corners."""
+    height = top - side.centre
+    edges = height * np.array([0.003, 0.012, 0.03, 0.1])
+    on_top, creeping, _, beneath = np.diff(np.searchsorted(depths, edges, "right"), prepend=0)
+    is_rounded = creeping > max(50, 0.45 * beneath) and on_top > 3 * creeping
+    return bool(is_rounded and on_top + creeping > 0.4 * len(depths) and lower_crests_share(side, top) > 0.05)
 
 
 def _code_size(side: Side, depths: Floats, top: float) -> float:

@@ -13,6 +13,8 @@ from spade_cli.detect import Detection, Level, LevelKind, level_of_kind
 _EXCERPT_S = 0.1  # several periods of a bass note, and yet one sound
 _EXCERPTS = (6, 48)  # fewest and most: more steady a fit, and cost time
 _MOST_SAMPLES = 1 << 20
+_LOUD = 0.45  # of the peak; a filter can make one clipped crest twice as high as another
+_ALIKE = 0.6  # correlation of two spectra from which they are one sound
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,14 @@ class Clues:
     def lows(self) -> Floats:
         return np.asarray(self.excerpts.min(axis=2))
 
+    @cached_property
+    def peaks(self) -> Floats:
+        return np.maximum(self.highs, -self.lows)
+
     def loudest_rows(self, count: int) -> Floats:
-        """The loudest channel of each of the first excerpts."""
-        channels = np.maximum(self.highs, -self.lows)[:count].argmax(axis=1)
-        return np.asarray(self.excerpts[np.arange(len(channels)), channels])
+        """The loudest channel of each of the first excerpts, without those far under the peak."""
+        loud = np.flatnonzero(self.peaks.max(axis=1) >= _LOUD * self.peaks.max())[:count]
+        return np.asarray(self.excerpts[loud, self.peaks[loud].argmax(axis=1)])
 
     @cached_property
     def is_cut_flat(self) -> bool:
@@ -101,3 +107,15 @@ class LoudestExcerpts:
             heapq.heappush(self._kept, (peak, -start, excerpt.copy()))
         elif peak > self._kept[0][0]:
             heapq.heapreplace(self._kept, (peak, -start, excerpt.copy()))
+
+
+def unlike_sounds(excerpts: Floats) -> int:
+    """How many of these have unlike spectra. One held note can imitate almost any overload."""
+    # The difference lets a bass note's overtones count.
+    shapes = abs(np.fft.rfft(np.diff(excerpts) * np.hanning(excerpts.shape[1] - 1), excerpts.shape[1]))
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
+    likeness, kept = shapes @ shapes.T, list[int]()
+    for index in range(len(shapes)):
+        if not (likeness[index, kept] > _ALIKE).any():
+            kept.append(index)
+    return len(kept)

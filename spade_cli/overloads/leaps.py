@@ -34,7 +34,7 @@ def leaping_pieces(excerpts: Floats, *, rate_hz: int, least: float, within_frame
 
 
 def stand_out(pieces: Floats, within_frames: int = 1) -> bool:
-    """Whether leaps are a class of their own. In noise and in heavy clipping, smaller steps outnumber them."""
+    """Whether leaps are a class of their own. In noise and heavy clipping, smaller steps outnumber them."""
     steps = abs(pieces[:, within_frames:] - pieces[:, :-within_frames])
     leaps, strides = (np.count_nonzero(which, axis=1) for which in (steps > 1.5, abs(steps - 1.1) < 0.4))
     return bool(len(pieces) and np.mean(leaps > (1 if within_frames == 1 else 0.6) * strides) >= 0.3)

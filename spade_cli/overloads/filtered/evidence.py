@@ -6,46 +6,50 @@ import numpy as np
 
 from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
-from spade_cli.overloads.clues import Clues
+from spade_cli.overloads.clues import Clues, unlike_sounds
 from spade_cli.overloads.filtered import fit, response
 from spade_cli.overloads.filtered.tops import Tops
 from spade_cli.overloads.filtered.undo import MARGIN_S, Filter, unfilter
 from spade_cli.overloads.stage import Stage, Suspicion
 
-_EXCERPTS = 8
+_QUICK_EXCERPTS, _EXCERPTS = 5, 14
 _PROMISING = 0.055  # of the loudest steps stand still under a common filter; smooth crests give 0.03
 _STARTS = 3
+_FLAT_SHARE = 0.015  # of its steps, for an excerpt to count as a witness
 # Standard deviations. Clean sound reaches about 10 once a filter is fitted to it.
 _VOUCHED, _SUSPECT, _CERTAIN = 7.0, 11.0, 14.0
-_SHARPER = 1.1  # times as sharp as the tops were; short of that, plain declipping does as well
+_EXACT = 0.6  # of the evidence: a fit this sharp has left only hiss on the tops
+_SHARPER, _SHARPER_IF_EXACT, _SHARPER_BY = 1.5, 1.15, 2.0
 
 
 def find_filter(clues: Clues) -> Stage | Suspicion | None:
     if clues.is_cut_flat:
         return None
-    excerpts = clues.loudest_rows(_EXCERPTS) / clues.plain.peak
-    terms = fit.terms_of(excerpts, clues.rate_hz)
+    offset, peak = float(clues.excerpts.mean()), clues.plain.peak
+    terms = fit.terms_of((clues.loudest_rows(_QUICK_EXCERPTS) - offset) / peak, clues.rate_hz)
     scores = fit.rough_scores(terms)
     if scores.max() < _PROMISING and not clues.vouched:
         return None
-    best = fit.best_fit(terms, response.common_filters()[np.argsort(-scores, kind="stable")[:_STARTS]])
-    unfiltered = fit.judged(terms, response.common_filters()[0])
-    if (
-        best.evidence < (_VOUCHED if clues.vouched else _SUSPECT)
-        or best.sharpness < _SHARPER * unfiltered.sharpness
-    ):
+    excerpts = clues.loudest_rows(len(clues.excerpts))
+    excerpts = (
+        excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)] - offset
+    ) / peak
+    starts = response.common_filters()[np.argsort(-scores, kind="stable")[:_STARTS]]
+    terms = fit.terms_of(excerpts, clues.rate_hz)
+    best = fit.best_fit(terms, starts)
+    if best.evidence < (_VOUCHED if clues.vouched else _SUSPECT) or not _sharpens(best, terms):
         return None
     found = Filter(best.weights * response.gains(best.weights).max(), clues.rate_hz)
-    heights, still = fit.still_heights(terms, found.weights)
-    if not (tops := _tops(heights.astype(float), still.astype(float), excerpts, found)):
+    heights, is_still, on_top = fit.still_steps(terms, found.weights)
+    is_flat = np.mean(is_still & on_top, axis=1) > _FLAT_SHARE
+    if not (tops := _tops(heights, heights[is_still], excerpts, found)):
         return None
     words = response.describe(found.weights, clues.rate_hz)
-    if best.evidence < _CERTAIN and not clues.vouched:
+    if not clues.vouched and (best.evidence < _CERTAIN or unlike_sounds(excerpts[is_flat]) < 2):
         return Suspicion(f"Some peaks look as if they had been clipped, then {words}.")
 
-    peak = clues.plain.peak
     tops = Tops(tops.lower and tops.lower * peak, tops.upper and tops.upper * peak, tops.ripple * peak)
-    channels = np.flatnonzero(np.maximum(clues.highs, -clues.lows).max(axis=0) > peak / 2).tolist()
+    channels = np.flatnonzero(clues.peaks.max(axis=0) > peak / 2).tolist()
     return Stage(
         cause=f"clipped, then {words}",
         remedy="keeps the filter's tone, and so also changes the samples that follow each peak",
@@ -54,6 +58,13 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
         redo=partial(found.applied, least=max(clues.step / 2, 1e-5 * peak)),
         margin_frames=round(MARGIN_S * clues.rate_hz),
     )
+
+
+def _sharpens(best: fit.Fit, terms: fit.Terms) -> bool:
+    """Some filter always improves coded or saturated tops a little, and other repairs do better on those."""
+    unfiltered = fit.judged(terms, response.common_filters()[0])
+    factor = _SHARPER_IF_EXACT if best.sharpness > _EXACT * best.evidence else _SHARPER
+    return best.sharpness > factor * unfiltered.sharpness + _SHARPER_BY
 
 
 def _tops(heights: Floats, still: Floats, excerpts: Floats, found: Filter) -> Tops | None:

@@ -95,10 +95,10 @@ def judged(terms: Terms, weights: Floats) -> Fit:
     return Fit(weights, float(evidence.max()), float(np.maximum(evidence, 0).mean()))
 
 
-def still_heights(terms: Terms, weights: Floats) -> tuple[Table, Table]:
-    """The heights of all steps, and of those that stand still."""
-    heights, slopes, _ = _applied(terms, weights)
-    return heights, heights[abs(slopes) < _FINE[-2]]
+def still_steps(terms: Terms, weights: Floats) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
+    """The heights of all steps, which of them stand still, and which are near the top."""
+    heights, slopes, on_top = _applied(terms, weights)
+    return heights.astype(float), abs(slopes) < _FINE[-2], on_top
 
 
 def _worth(fit: Fit) -> float:

@@ -7,12 +7,13 @@ import numpy as np
 
 from spade_cli.arrays import Floats
 from spade_cli.detect import detect
-from spade_cli.overloads.clues import Clues
+from spade_cli.overloads.clues import Clues, unlike_sounds
 from spade_cli.overloads.mid_side.undo import to_left_right, to_mid_side, unmix
 from spade_cli.overloads.stage import Stage
 
 _BANDS = (0.002, 0.06)  # of the peak: the depth of a flat top, and of a smeared one
 _FEWEST = (12, 200)  # samples within each
+_FAINTEST = 0.5  # of the peak; a fainter sum or difference was far from any ceiling
 _PILED = 2.0  # times as many as in either channel
 
 
@@ -22,12 +23,17 @@ def find_mid_side(clues: Clues) -> Stage | None:
     left, right = clues.excerpts[:16].transpose(1, 0, 2)
     if any(level.kind == "flat" for level in clues.plain.levels):
         return None
-    piles = np.maximum(_piles(left + right), _piles(left - right))
+    mixes = [mix for mix in (left + right, left - right) if abs(mix).max() > _FAINTEST * clues.plain.peak]
+    piles = np.max([_piles(mix) for mix in mixes], axis=0, initial=0)
     if not np.any((piles >= _FEWEST) & (piles > _PILED * np.maximum(_piles(left), _piles(right)))):
         return None
     found = detect(lambda: map(to_mid_side, clues.read()), rate_hz=clues.rate_hz, channels=2, step=clues.step)
+    if found.verdict != "clipped":
+        return None
     # A codec smears left and right in step, which leaves smeared tops in their sum as well.
-    if found.verdict != "clipped" or (clues.plain.levels and all(level.smeared for level in found.levels)):
+    if all(level.smeared for level in found.levels) and (
+        clues.plain.levels or unlike_sounds(left + right) < 3
+    ):
         return None
     names = " and ".join(("mid", "side")[channel] for channel in sorted({at.channel for at in found.levels}))
     lowest = min(level.channel for level in found.levels)

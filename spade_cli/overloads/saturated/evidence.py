@@ -10,7 +10,7 @@ import numpy as np
 
 from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
-from spade_cli.overloads.clues import Clues
+from spade_cli.overloads.clues import Clues, unlike_sounds
 from spade_cli.overloads.saturated.fit import first_gain, fit_curve
 from spade_cli.overloads.saturated.undo import Bend, straighten
 from spade_cli.overloads.stage import Curve, Stage, Suspicion
@@ -18,7 +18,8 @@ from spade_cli.overloads.stage import Curve, Stage, Suspicion
 _QUICK_EXCERPTS, _EXCERPTS = 6, 24
 _PROMISING = 0.006  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
-_ALIKE = 0.6  # correlation of two spectra from which they are one sound
+_OVERSHOT = 0.98  # of the top; hiss alone leaves a pile nearer to it
+_SMEARED_GAIN = 0.16  # nats for each sample, which some curve gains on any smeared top, to no use
 _KNEE_SLOPE = 1.01  # under this the curve counts as straight, and no sample changes
 _STEEPEST = 20.0  # beyond this slope the hiss wins, and the declipper does better
 _FLAT_SLOPE = 3.0  # a curve that ends steeper than this may have reached a ceiling
@@ -47,7 +48,7 @@ class _Case(NamedTuple):
 
 
 def find_saturation(clues: Clues) -> Stage | Suspicion | None:
-    if clues.is_cut_flat and not clues.vouched and _is_cut_on_both_sides(clues):
+    if not clues.vouched and _is_cut_on_both_sides(clues):
         return None
     cases = {at: case for at in range(clues.plain.channels) if (case := _case(clues, at))}
     if not any(case.meets(_VOUCHED if clues.vouched else _CERTAIN) for case in cases.values()):
@@ -76,11 +77,11 @@ def find_saturation(clues: Clues) -> Stage | Suspicion | None:
 
 
 def _is_cut_on_both_sides(clues: Clues) -> bool:
-    return all(level.lower and level.upper for level in clues.plain.levels)
+    return clues.is_cut_flat and all(level.lower and level.upper for level in clues.plain.levels)
 
 
 def _case(clues: Clues, channel: int) -> _Case | None:
-    order = np.argsort(-np.maximum(clues.highs, -clues.lows)[:, channel], kind="stable")
+    order = np.argsort(-clues.peaks[:, channel], kind="stable")
     excerpts = clues.excerpts[order, channel]
     if clues.lows[:, channel].min() > -64 * clues.step or clues.highs[:, channel].max() < 64 * clues.step:
         return None
@@ -96,13 +97,26 @@ def _case(clues: Clues, channel: int) -> _Case | None:
     excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
     fit = fit_curve(excerpts, tops, clues.rate_hz)
     sides = zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True)
-    bends = {sign: bend for sign, *side in sides if (bend := _bend(*side))}
+    bends = {sign: bend for sign, slopes, heights, top in sides if (bend := _bend(slopes, heights, top))}
     straightened = straighten(excerpts.reshape(-1, 1), 0, bends={(0, at): bend for at, bend in bends.items()})
     lost = (straightened.samples[:, 0] - excerpts.ravel())[straightened.marks[:, 0] == 0]
     loss = float(np.sqrt(np.sum(lost**2) / np.sum(excerpts**2)))
     steepening = float(max(quantile(side, 0.99) / quantile(side, 0.7) for side in fit.slopes()))
-    sounds = _sounds(excerpts[fit.gains > _EXPLAINED])
-    return _Case(bends, Standard(quantile(fit.gains, 0.6), sounds, steepening, loss)) if bends else None
+    sounds = unlike_sounds(excerpts[fit.gains > _EXPLAINED])
+    gain = quantile(fit.gains, 0.6) - _SMEARED_GAIN * _overshoots(clues, channel, tops)
+    return _Case(bends, Standard(gain, sounds, steepening, loss)) if bends else None
+
+
+def _overshoots(clues: Clues, channel: int, tops: tuple[float, float]) -> bool:
+    """Whether samples pile up well under the top. A codec or a filter after plain clipping does that."""
+    smeared = (at for at in clues.plain.levels if at.channel == channel and at.smeared)
+    heights = [
+        abs(side) / top
+        for at in smeared
+        for side, top in zip((at.lower, at.upper), tops, strict=True)
+        if side
+    ]
+    return bool(heights) and max(heights) < _OVERSHOT
 
 
 def _bend(slopes: Floats, heights: Floats, top: float) -> Bend | None:
@@ -114,17 +128,6 @@ def _bend(slopes: Floats, heights: Floats, top: float) -> Bend | None:
         return None
     recorded, original = (top * row[knee - 1 : end + 1] for row in (np.linspace(0, 1, len(slopes)), heights))
     return Bend(recorded, original - original[0] + recorded[0], is_flat)
-
-
-def _sounds(excerpts: Floats) -> int:
-    """How many of these have unlike spectra. The difference lets a bass note's overtones count."""
-    shapes = abs(np.fft.rfft(np.diff(excerpts) * np.hanning(excerpts.shape[1] - 1), excerpts.shape[1]))
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
-    likeness, kept = shapes @ shapes.T, list[int]()
-    for index in range(len(shapes)):
-        if not (likeness[index, kept] > _ALIKE).any():
-            kept.append(index)
-    return len(kept)
 
 
 def _curve(channel: int, bends: dict[int, Bend]) -> Curve:

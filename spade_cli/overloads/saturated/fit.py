@@ -35,10 +35,10 @@ class Fit(NamedTuple):
 
     def slopes(self) -> Floats:
         """Shaped (lower and upper, heights from 0 to the top), as is `heights`."""
-        return 1 + self.rises @ _RISES
+        return np.asarray(1 + self.rises @ _RISES)
 
     def heights(self) -> Floats:
-        return _GRID + self.rises @ _BENDS
+        return np.asarray(_GRID + self.rises @ _BENDS)
 
 
 def first_gain(excerpts: Floats, rate_hz: int) -> float:
@@ -48,7 +48,7 @@ def first_gain(excerpts: Floats, rate_hz: int) -> float:
     tops = sides.max(axis=(1, 2), keepdims=True) + np.float32(1e-20)
     rises = np.square(np.square(np.square(sides / tops)))
     base, *parts = _spectra(np.stack([signal, *(signal * rises)]) / tops.max(), rate_hz, overlap=1)
-    weights = _smoothed(1 / _variances(base))
+    weights = _weights(base)
     counts = 9 * _frames(rises, rate_hz, overlap=1) @ _window(rate_hz, signal.shape[1]) ** 2
     slopes = [
         count.sum() - 2 * np.vdot(weights * base, part).real
@@ -89,7 +89,7 @@ def fit_curve(excerpts: Floats, tops: tuple[float, float], rate_hz: int) -> Fit:
     rises, flat = np.zeros(len(parts)), parts.reshape(len(parts), -1).view(np.float32)
     occurring = counts.sum(axis=0)
     for _ in range(_ROUNDS):
-        weights = _smoothed(1 / _variances(straightened(rises)))
+        weights = _weights(straightened(rises))
         weighted = flat * np.repeat(weights.ravel(), 2)
         quadratic, linear = 2 * (weighted @ flat.T), 2 * (weighted @ base.ravel().view(np.float32))
         reluctance = _RELUCTANCE * (rising / (1 + rises @ rising)) @ occurring
@@ -146,6 +146,11 @@ def _power(spectra: Spectra) -> Powers:
 
 def _variances(spectra: Spectra) -> Powers:
     return _smoothed(_power(spectra)) + np.float32(_FLOOR)
+
+
+def _weights(spectra: Spectra) -> Powers:
+    """How much the cost grows with the power of each bin."""
+    return _smoothed(np.reciprocal(_variances(spectra)))
 
 
 def _smoothed(powers: Powers) -> Powers:

@@ -14,6 +14,7 @@ from spade_cli.overloads.wrapped.undo import unwrap, unwrapped
 _LEAP = 1.4  # in rails; natural sound that steps this far is close to noise
 _MOST_LOPSIDED = 0.2  # the two rails are equal, but a few crossings need not come close to both
 _SURE_PIECES = 2
+_FULL_SCALE = 0.95
 
 
 def find_wraparound(clues: Clues) -> Stage | Suspicion | None:
@@ -29,12 +30,14 @@ def find_wraparound(clues: Clues) -> Stage | Suspicion | None:
     changed = sum(trial.changed for trial, _ in trials.values())
     if not helped or (helped < 0.25 * changed and not clues.vouched):
         return None
-    if not clues.vouched and (helped < _SURE_PIECES or helped < 0.5 * changed):
+    # At full scale, where casts wrap, a single click is evidence enough.
+    fewest = 1 if _FULL_SCALE < clues.plain.peak <= 1 else _SURE_PIECES
+    if not clues.vouched and (helped < fewest or helped < 0.5 * changed):
         return Suspicion("The signal leaps from one extreme to the other, as overs do when they wrap around.")
 
     rail = _rail(list(trials.values()), clues.step)
     # The other channels went through the same cast, so one wrapped sample is enough there.
-    peaks = np.maximum(clues.highs, -clues.lows).max(axis=0)
+    peaks = clues.peaks.max(axis=0)
     rails = {at: rail for at, peak in enumerate(peaks) if at in trials or 0.7 * rail < peak < 1.01 * rail}
     return Stage(
         cause="overloaded so that its peaks wrapped around to the opposite sign",
