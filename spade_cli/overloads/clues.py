@@ -55,7 +55,7 @@ class Clues:
         """Whether the tops are flat to the code, so that nothing came after the clipping."""
         sizes = abs(self.loudest_rows(4))
         sizes = sizes[sizes > 0.97 * self.plain.peak]
-        is_flat = np.count_nonzero(sizes >= self.plain.peak * (1 - 1e-4) - 2 * self.step) > 0.7 * len(sizes)
+        is_flat = np.count_nonzero(sizes >= self.plain.peak * (1 - 1e-4) - 2 * self.step) > 0.85 * len(sizes)
         return bool(is_flat) and self.plain.verdict == "clipped"
 
     def throughout(self, channel: int, lower: float | None, upper: float | None, kind: LevelKind) -> Level:

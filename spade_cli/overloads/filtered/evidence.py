@@ -13,11 +13,12 @@ from spade_cli.overloads.filtered.undo import MARGIN_S, Filter, unfilter
 from spade_cli.overloads.stage import Stage, Suspicion
 
 _QUICK_EXCERPTS, _EXCERPTS = 5, 14
-_PROMISING = 0.055  # of the loudest steps stand still under a common filter; smooth crests give 0.03
+_PROMISING = 0.05  # of the loudest steps stand still under a common filter; smooth crests give 0.03
 _STARTS = 3
 _FLAT_SHARE = 0.015  # of its steps, for an excerpt to count as a witness
-# Standard deviations. Clean sound reaches about 10 once a filter is fitted to it.
-_VOUCHED, _SUSPECT, _CERTAIN = 7.0, 11.0, 14.0
+# Of a fit's strength. Clean sound reaches about 4 once a filter is fitted to it, and held notes 7.
+_VOUCHED, _SUSPECT, _CERTAIN = 3.0, 5.5, 7.5
+_BRIEF = 0.2  # of the steps: a synthesiser's one note is flat for longer than a lightly clipped sound
 _EXACT = 0.6  # of the evidence: a fit this sharp has left only hiss on the tops
 _SHARPER, _SHARPER_IF_EXACT, _SHARPER_BY = 1.5, 1.15, 2.0
 
@@ -30,22 +31,24 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     scores = fit.rough_scores(terms)
     if scores.max() < _PROMISING and not clues.vouched:
         return None
-    excerpts = clues.loudest_rows(len(clues.excerpts))
-    excerpts = (
-        excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)] - offset
-    ) / peak
+    # The loudest hold all of light clipping, and the others are more likely to be different sounds.
+    loudest, others = np.split(clues.loudest_rows(len(clues.excerpts)), [_EXCERPTS // 2])
+    excerpts = (np.vstack([loudest, others[:: 1 + 2 * len(others) // _EXCERPTS]]) - offset) / peak
     starts = response.common_filters()[np.argsort(-scores, kind="stable")[:_STARTS]]
     terms = fit.terms_of(excerpts, clues.rate_hz)
     best = fit.best_fit(terms, starts)
-    if best.evidence < (_VOUCHED if clues.vouched else _SUSPECT) or not _sharpens(best, terms):
+    strength = max(best.sharpness, best.evidence / 3)
+    if strength < (_VOUCHED if clues.vouched else _SUSPECT) or not _sharpens(best, terms):
         return None
     found = Filter(best.weights * response.gains(best.weights).max(), clues.rate_hz)
     heights, is_still, on_top = fit.still_steps(terms, found.weights)
-    is_flat = np.mean(is_still & on_top, axis=1) > _FLAT_SHARE
+    flat_shares = np.mean(is_still & on_top, axis=1)
     if not (tops := _tops(heights, heights[is_still], excerpts, found)):
         return None
     words = response.describe(found.weights, clues.rate_hz)
-    if not clues.vouched and (best.evidence < _CERTAIN or unlike_sounds(excerpts[is_flat]) < 2):
+    is_brief = best.sharpness > _EXACT * best.evidence and flat_shares.max() < _BRIEF
+    is_varied = unlike_sounds(excerpts[flat_shares > _FLAT_SHARE]) > 1
+    if not clues.vouched and not (strength > _CERTAIN and (is_varied or is_brief)):
         return Suspicion(f"Some peaks look as if they had been clipped, then {words}.")
 
     tops = Tops(tops.lower and tops.lower * peak, tops.upper and tops.upper * peak, tops.ripple * peak)
@@ -73,7 +76,7 @@ def _tops(heights: Floats, still: Floats, excerpts: Floats, found: Filter) -> To
     between, resting = (
         np.count_nonzero(abs(abs(values) / level - 0.45) < 0.25) for values in (heights, still)
     )
-    if between < 0.08 * heights.size or resting > 0.2 * between:
+    if between < 0.035 * heights.size or resting > 0.2 * between:
         return None
     sides = [side[side > 0.7 * level] for side in (-still, still)]
     lower, upper = (quantile(side) if len(side) > 0.02 * sum(map(len, sides)) else None for side in sides)

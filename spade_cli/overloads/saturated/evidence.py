@@ -16,10 +16,11 @@ from spade_cli.overloads.saturated.undo import Bend, straighten
 from spade_cli.overloads.stage import Curve, Stage, Suspicion
 
 _QUICK_EXCERPTS, _EXCERPTS = 6, 24
-_PROMISING = 0.006  # nats for each sample, by the quick test
+_PROMISING = 0.015  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
 _OVERSHOT = 0.98  # of the top; hiss alone leaves a pile nearer to it
-_SMEARED_GAIN = 0.16  # nats for each sample, which some curve gains on any smeared top, to no use
+_EXACT_STEEPENING = 12.0  # a fit that gets this steep on both sides was not blurred by a codec
+_LOSS_UNDER_SMEARED = 0.07  # short of this, a smeared top is all there is to repair
 _KNEE_SLOPE = 1.01  # under this the curve counts as straight, and no sample changes
 _STEEPEST = 20.0  # beyond this slope the hiss wins, and the declipper does better
 _FLAT_SLOPE = 3.0  # a curve that ends steeper than this may have reached a ceiling
@@ -31,20 +32,25 @@ class Standard(NamedTuple):
     gain: float  # nats for each sample, in the usual excerpt that reaches the curve
     sounds: int  # different ones that it explains
     steepening: float  # of the inverse toward the top; a held note's bends early, and then runs straight
+    both_steepening: float  # the lesser of the two sides'; few natural waveforms look saturated on both
     loss: float  # the size of what the curve took, as a share of what it left
 
 
-_CERTAIN = Standard(0.025, 3, 3.5, 0.025)
-_SUSPECT = Standard(0.015, 2, 2.0, 0.015)
-_VOUCHED = Standard(0.004, 0, 1.1, 0.003)
+_CERTAIN = (
+    Standard(0.03, 4, 3.5, 0, 0.025),
+    Standard(0.008, 3, 7.0, 5.0, 0.025),
+    Standard(0.05, 5, 2.2, 1.9, 0.08),
+)
+_SUSPECT = (Standard(0.015, 2, 1.5, 0, 0.04), Standard(0.015, 2, 2.5, 0, 0.015))
+_VOUCHED = (Standard(0.004, 0, 1.1, 0, 0.003),)
 
 
 class _Case(NamedTuple):
     bends: dict[int, Bend]  # by sign
     shown: Standard
 
-    def meets(self, standard: Standard) -> bool:
-        return all(shown >= needed for shown, needed in zip(self.shown, standard, strict=True))
+    def meets(self, any_of: tuple[Standard, ...]) -> bool:
+        return bool(np.greater_equal(self.shown, any_of).all(axis=1).any())
 
 
 def find_saturation(clues: Clues) -> Stage | Suspicion | None:
@@ -96,38 +102,45 @@ def _case(clues: Clues, channel: int) -> _Case | None:
     excerpts = excerpts[: max(_QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
     excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
     fit = fit_curve(excerpts, tops, clues.rate_hz)
-    sides = zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True)
-    bends = {sign: bend for sign, slopes, heights, top in sides if (bend := _bend(slopes, heights, top))}
+    steepening = [quantile(side, 0.99) / quantile(side, 0.7) for side in fit.slopes()]
+    smeared = _smeared_floors(clues, channel, tops) if min(steepening) < _EXACT_STEEPENING else {}
+    bends = {}
+    for sign, slopes, heights, top in zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True):
+        if bend := _bend(slopes, heights, top, smeared.get(sign, np.inf)):
+            bends[sign] = bend
     straightened = straighten(excerpts.reshape(-1, 1), 0, bends={(0, at): bend for at, bend in bends.items()})
     lost = (straightened.samples[:, 0] - excerpts.ravel())[straightened.marks[:, 0] == 0]
     loss = float(np.sqrt(np.sum(lost**2) / np.sum(excerpts**2)))
-    steepening = float(max(quantile(side, 0.99) / quantile(side, 0.7) for side in fit.slopes()))
+    if not bends or (smeared and loss < _LOSS_UNDER_SMEARED and not clues.vouched):
+        return None
     sounds = unlike_sounds(excerpts[fit.gains > _EXPLAINED])
-    gain = quantile(fit.gains, 0.6) - _SMEARED_GAIN * _overshoots(clues, channel, tops)
-    return _Case(bends, Standard(gain, sounds, steepening, loss)) if bends else None
+    return _Case(bends, Standard(quantile(fit.gains, 0.6), sounds, max(steepening), min(steepening), loss))
 
 
-def _overshoots(clues: Clues, channel: int, tops: tuple[float, float]) -> bool:
-    """Whether samples pile up well under the top. A codec or a filter after plain clipping does that."""
-    smeared = (at for at in clues.plain.levels if at.channel == channel and at.smeared)
-    heights = [
-        abs(side) / top
-        for at in smeared
-        for side, top in zip((at.lower, at.upper), tops, strict=True)
-        if side
-    ]
-    return bool(heights) and max(heights) < _OVERSHOT
+def _smeared_floors(clues: Clues, channel: int, tops: tuple[float, float]) -> dict[int, float]:
+    """For each sign, where a smeared top begins that samples overshoot. No curve holds within that."""
+    levels = [level for level in clues.plain.levels if level.channel == channel and level.smeared]
+    sizes = [abs(side or 0) for level in levels for side in (level.lower, level.upper)]
+    if not levels or max(sizes) > _OVERSHOT * max(tops):
+        return {}
+    pairs = zip(clues.excerpts, clues.start_frames, strict=True)
+    marks = np.array([clues.plain.marks(excerpt.T, start)[:, channel] for excerpt, start in pairs])
+    marked = {sign: sign * clues.excerpts[:, channel][marks == sign] for sign in (-1, 1)}
+    return {sign: float(values.min()) for sign, values in marked.items() if len(values)}
 
 
-def _bend(slopes: Floats, heights: Floats, top: float) -> Bend | None:
-    is_flat = bool(slopes[-1] > _FLAT_SLOPE)
+def _bend(slopes: Floats, heights: Floats, top: float, smeared_from: float) -> Bend | None:
+    """One side's table, from its knee to where the declipper takes over."""
+    recorded = np.linspace(0, top, len(slopes))
     # Hiss keeps the fitted slope from growing, so a ceiling begins some way before the steepest place.
-    flat_from = max(min(_STEEPEST, 0.6 * slopes[-1]), _FLAT_SLOPE) if is_flat else np.inf
+    flat_from = max(min(_STEEPEST, 0.6 * slopes[-1]), _FLAT_SLOPE) if slopes[-1] > _FLAT_SLOPE else np.inf
     knee, end = np.searchsorted(slopes, [_KNEE_SLOPE, flat_from])
+    end = min(end, np.searchsorted(recorded, smeared_from))
+    knee = max(min(knee, end), 1)
     if knee >= len(slopes) - 1:
         return None
-    recorded, original = (top * row[knee - 1 : end + 1] for row in (np.linspace(0, 1, len(slopes)), heights))
-    return Bend(recorded, original - original[0] + recorded[0], is_flat)
+    recorded, original = recorded[knee - 1 : end + 1], top * heights[knee - 1 : end + 1]
+    return Bend(recorded, original - original[0] + recorded[0], is_flat_beyond=bool(end < len(slopes)))
 
 
 def _curve(channel: int, bends: dict[int, Bend]) -> Curve:

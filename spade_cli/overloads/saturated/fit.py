@@ -23,6 +23,9 @@ _RISES = np.clip((_GRID - KNOTS[:-1, None]) / np.diff(KNOTS)[:, None], 0, 1)
 _BENDS = (np.cumsum(_RISES, axis=1) - _RISES / 2) * _GRID[1]
 
 _FRAME_S = 0.04
+# A converter or a codec cuts off the top of the spectrum after the curve, and any inverse would seem to
+# spoil that silence. A narrower band is safer from this, and holds less evidence.
+_HIGHEST_HZ, _WIDEST_SHARE = 7000.0, 0.6
 _SMOOTHING = 2  # bins on either side: fewer fit the noise, and more blur the gaps between harmonics
 _ROUNDS = 8
 _FLOOR = 1e-9  # of the top's square: no recording is cleaner
@@ -49,15 +52,16 @@ def first_gain(excerpts: Floats, rate_hz: int) -> float:
     rises = np.square(np.square(np.square(sides / tops)))
     base, *parts = _spectra(np.stack([signal, *(signal * rises)]) / tops.max(), rate_hz, overlap=1)
     weights = _weights(base)
-    counts = 9 * _frames(rises, rate_hz, overlap=1) @ _window(rate_hz, signal.shape[1]) ** 2
+    counts = (
+        9 * _band_share(rate_hz) * _frames(rises, rate_hz, overlap=1) @ _window(rate_hz, signal.shape[1]) ** 2
+    )
     slopes = [
         count.sum() - 2 * np.vdot(weights * base, part).real
         for count, part in zip(counts, parts, strict=True)
     ]
     bends = [4 * np.vdot(weights * part, part).real + 1e-30 for part in parts]
-    return float(
-        max(slope * abs(slope) / bend for slope, bend in zip(slopes, bends, strict=True)) / signal.size
-    )
+    gain = max(slope * abs(slope) / bend for slope, bend in zip(slopes, bends, strict=True))
+    return float(gain / (2 * base.size))
 
 
 def fit_curve(excerpts: Floats, tops: tuple[float, float], rate_hz: int) -> Fit:
@@ -76,7 +80,9 @@ def fit_curve(excerpts: Floats, tops: tuple[float, float], rate_hz: int) -> Fit:
     # How often each height occurs in each excerpt, as the windows weigh it.
     bins = _frames(np.round(places).astype(int) + is_upper * len(_GRID), rate_hz)
     window = np.broadcast_to(_window(rate_hz, excerpts.shape[1]) ** 2, bins.shape[1:]).ravel()
-    counts = np.array([np.bincount(own.ravel(), window, 2 * len(_GRID)) for own in bins])
+    counts = _band_share(rate_hz) * np.array(
+        [np.bincount(own.ravel(), window, 2 * len(_GRID)) for own in bins]
+    )
     rising = np.kron(np.eye(2), _RISES)
 
     def straightened(rises: Floats) -> Spectra:
@@ -124,6 +130,11 @@ def _minimise(quadratic: Floats, linear: Floats, rising: Floats, counts: Floats,
     return x
 
 
+def _band_share(rate_hz: int) -> float:
+    """The share of the spectrum that is fitted. The change of variables counts by the same share."""
+    return min(_WIDEST_SHARE, 2 * _HIGHEST_HZ / rate_hz)
+
+
 def _window(rate_hz: int, frames: int) -> Powers:
     """Hann's, with a mean square of 1."""
     size = min(1 << max(6, round(np.log2(_FRAME_S * rate_hz))), frames)
@@ -137,7 +148,8 @@ def _frames(signals: NDArray[Any], rate_hz: int, overlap: int = 2) -> NDArray[An
 
 def _spectra(signals: Powers, rate_hz: int, overlap: int = 2) -> Spectra:
     frames = _frames(signals, rate_hz, overlap) * _window(rate_hz, signals.shape[-1])
-    return np.ascontiguousarray(np.fft.rfft(frames, norm="ortho")[..., 1:], np.complex64)
+    bins = round(_band_share(rate_hz) * frames.shape[-1] / 2)
+    return np.ascontiguousarray(np.fft.rfft(frames, norm="ortho")[..., 1 : 1 + bins], np.complex64)
 
 
 def _power(spectra: Spectra) -> Powers:
