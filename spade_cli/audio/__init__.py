@@ -7,28 +7,33 @@ chunk parser anyway. Compressed ones go through libsndfile, and what that cannot
 from spade_cli.audio.atomic import remove_leftovers
 from spade_cli.audio.gate import check_writable, refusal, replacing
 from spade_cli.audio.identity import is_taken, place
-from spade_cli.audio.outputs import is_named_as_audio, output_suffix
+from spade_cli.audio.outputs import CONTAINER_CHOICES, is_muxed, is_named_as_audio, output_suffix
 from spade_cli.audio.problems import MAX_CHANNELS, MAX_RATE_HZ
 from spade_cli.audio.sample_formats import FORMAT_NAMES, SampleFormat
-from spade_cli.audio.source import Source, open_source
-from spade_cli.audio.target import Target, check_target, open_target
+from spade_cli.audio.source import Source, TrackChoice, open_source, open_tracks
+from spade_cli.audio.target import Target, check_target, open_target, stored_format
 
 __all__ = [
+    "CONTAINER_CHOICES",
     "FORMAT_NAMES",
     "MAX_CHANNELS",
     "MAX_RATE_HZ",
     "SampleFormat",
     "Source",
     "Target",
+    "TrackChoice",
     "check_target",
     "check_writable",
+    "is_muxed",
     "is_named_as_audio",
     "is_taken",
     "open_source",
     "open_target",
+    "open_tracks",
     "output_suffix",
     "place",
     "refusal",
     "remove_leftovers",
     "replacing",
+    "stored_format",
 ]

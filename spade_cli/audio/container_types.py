@@ -4,12 +4,16 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from spade_cli.arrays import Samples
 from spade_cli.audio.chunks import PADDING_IDS, Chunk
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.sample_formats import SampleFormat
 from spade_cli.audio.tags import USUAL_CHANNEL_MASKS, Tags
+
+if TYPE_CHECKING:
+    from spade_cli.audio.media import Track
 
 Pass = Generator[Samples, None, None]
 Write = Callable[[Samples], None]
@@ -41,6 +45,8 @@ class Stream:
     sample_format: SampleFormat
     read: Callable[[], Pass]
     metadata: Metadata = field(default_factory=Metadata)
+    track: "Track | None" = None
+    """Its place among the file's other streams, if ffmpeg reads it."""
 
     def cut_to(self, frames: int) -> "Stream":
         """For block codecs: libsndfile fills a block that is cut short with what was left in its buffer."""

@@ -1,33 +1,22 @@
 """Decoding through ffmpeg, for what nothing else here reads: a phone's M4A, a video's sound."""
 
-import json
-import math
-import os
 import re
-import shutil
-import subprocess
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from spade_cli.arrays import Samples
-from spade_cli.audio import ffmpeg_log, framing, sample_formats
+from spade_cli.audio import ffmpeg_log, framing, programs, sample_formats
 from spade_cli.audio.container_types import Metadata, Pass, Stream, frames_per_read
 from spade_cli.audio.input_file import InputFile
+from spade_cli.audio.media import Entry, Media, Track, duration_of, kind_of, start_of
 from spade_cli.audio.pcm import Encoding
 from spade_cli.audio.problems import CHANGING_SIGNAL, FileProblem, check_limits
 from spade_cli.audio.sample_formats import SampleFormat
-from spade_cli.audio.scratch import scratch_file
 from spade_cli.text import count
 
-# Only containers that hold their own audio: a playlist would make ffmpeg open other files or addresses.
-_CONTAINERS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dss,dts,dv,eac3,flac,flv,iff,loas,matroska,mov,mp3,mpc,mpc8,"
-    "mpeg,mpegts,mxf,nistsphere,nut,ogg,oma,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
-)
 _LOSSLESS_CODECS = re.compile("pcm_.*|alac|flac|wavpack|ape|tta|tak|truehd|mlp|shorten|wmalossless")
 _CHANNEL_MASKS = {
     "2.1": 0xB,
@@ -61,40 +50,30 @@ _PRIMING_FRAMES = 2048
 
 def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> Stream:
     """`reason` says why the file came here, for the message if ffmpeg cannot help either."""
-    ffmpeg, ffprobe = shutil.which("ffmpeg"), shutil.which("ffprobe")
-    if not (ffmpeg and ffprobe):
+    if not programs.are_installed():
         raise FileProblem(f"{reason}; with ffmpeg and ffprobe on PATH, M4A, video and more can be read")
-    probe = [ffprobe, *_input(path()), "-of", "json", "-show_streams", "-show_format", "-show_chapters"]
-    with _running(probe) as (process, output, log):
-        report = output.read()
-        if process.wait():
-            log.catch_up()
-            if "moov atom not found" in log.complaint:
-                raise FileProblem(
-                    "is an M4A or MP4 file that was cut short or never finished: "
-                    "its index is missing, and nothing can be decoded without it"
-                )
-            raise FileProblem(f"{reason}, and ffmpeg cannot read it either")
-    found = json.loads(report.decode(errors="replace"))
-    tracks = [track for track in found.get("streams", []) if track.get("codec_type") == "audio"]
-    if not tracks:
+    media = Media(path, unreadable=f"{reason}, and ffmpeg cannot read it either")
+    if not media.tracks:
         raise FileProblem("has no audio track")
-    if len(tracks) > 1:
-        file.warn(f"only the first of its {len(tracks)} audio tracks is read")
-    track = tracks[0]
-    rate_hz, channels = int(track.get("sample_rate", 0)), int(track.get("channels", 0))
-    if not (rate_hz and channels):
-        raise FileProblem(f"{reason}, and ffmpeg finds no audio in it")
-    check_limits(rate_hz=rate_hz, channels=channels)
+    if not (first := next((track for track in media.tracks if track.is_readable), None)):
+        raise FileProblem(f"{reason}, and ffmpeg finds no audio in it that it can decode")
     framing.check_end(file)
-    stated_s = _stated_seconds(found, track)
+    return open_track(file, first)
+
+
+def open_track(file: InputFile, track: Track) -> Stream:
+    entry = track.entry
+    rate_hz, channels = int(entry["sample_rate"]), int(entry["channels"])
+    check_limits(rate_hz=rate_hz, channels=channels)
+    stated_s = _stated_seconds(track)
+    total_s = duration_of(entry) or duration_of(track.media.container)
 
     def read() -> Pass:
         # A change of signal must fail: ffmpeg would otherwise resample or remix to what came first.
-        decoding = ["-nostdin", "-err_detect", "crccheck", "-reinit_filter", "0", *_input(path())]
-        shape = ["-map", "0:a:0", "-af", ffmpeg_log.GAP_FILTER, "-f", "f64le", "pipe:1"]
+        decoding = ["-err_detect", "crccheck", "-reinit_filter", "0", *programs.reading(track.media.path())]
+        shape = [*track.selector, "-af", ffmpeg_log.GAP_FILTER, "-f", "f64le", "pipe:1"]
         frames = 0
-        with _running([ffmpeg, *decoding, *shape]) as (process, output, log):
+        with programs.running("ffmpeg", *decoding, *shape) as (process, output, log):
             for samples in _with_gaps(file, _decoded(output, channels), log, rate_hz, total_s):
                 frames += len(samples)
                 yield samples
@@ -105,8 +84,8 @@ def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> St
         if status:
             raise FileProblem(f"ffmpeg could not decode it ({log.complaint or f'exit status {status}'})")
         if not frames and (total_s or log.complaint):
-            bits = track.get("bits_per_raw_sample")
-            kind = f"{f'{bits}-bit ' if bits else ''}{track.get('codec_name')} audio"
+            bits = entry.get("bits_per_raw_sample")
+            kind = f"{f'{bits}-bit ' if bits else ''}{entry.get('codec_name')} audio"
             raise FileProblem(f"this ffmpeg decodes nothing of its {kind}; convert it with another program")
         if log.complaint:
             file.warn(f"the file is cut short or damaged; using what ffmpeg could decode ({log.complaint})")
@@ -115,10 +94,8 @@ def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> St
                 f"the file is cut short or damaged: {frames / rate_hz:.2f} of {stated_s:.2f} s are there"
             )
 
-    total_s = _seconds(track.get("duration")) or _seconds(found.get("format", {}).get("duration"))
-    return Stream(
-        rate_hz, channels, round(total_s * rate_hz), _sample_format(track), read, _metadata(found, track)
-    )
+    frames = round(total_s * rate_hz)
+    return Stream(rate_hz, channels, frames, _sample_format(entry), read, _metadata(track), track)
 
 
 def _decoded(output: IO[bytes], channels: int) -> Iterator[Samples]:
@@ -153,76 +130,39 @@ def _with_gaps(
         file.warn(f"its sound has {count(gaps, 'gap')}, of {filled_s:.2f} s in all, kept as silence")
 
 
-def _stated_seconds(found: dict[str, Any], track: dict[str, Any]) -> float:
+def _stated_seconds(track: Track) -> float:
     """How long the track is by the file's own word; 0 if that is unknown or only ffprobe's guess."""
-    container = found.get("format", {})
-    if _GUESSED_LENGTHS.fullmatch(container.get("format_name", "")):
+    media = track.media
+    if _GUESSED_LENGTHS.fullmatch(media.demuxer):
         return 0
-    if container.get("format_name") != "asf" and (seconds := _seconds(track.get("duration"))):
+    if media.demuxer != "asf" and (seconds := duration_of(track.entry)):
         return seconds
-    alone = len(found["streams"]) == 1  # the picture may outlast the sound
-    return _seconds(container.get("duration")) - _seconds(track.get("start_time")) if alone else 0
+    alone = len(media.streams) == 1  # the picture may outlast the sound
+    return duration_of(media.container) - max(start_of(track.entry), 0) if alone else 0
 
 
-def _seconds(text: str | None) -> float:
-    seconds = float(text or 0)
-    return seconds if 0 < seconds < math.inf else 0
-
-
-def _input(path: Path) -> list[str]:
-    """With "file:" before it, no name is taken for an option or an address."""
-    allowed = ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS]
-    return ["-v", ffmpeg_log.LEVEL, *allowed, "-i", f"file:{path}"]
-
-
-@contextmanager
-def _running(command: list[str]) -> Iterator[tuple["subprocess.Popen[bytes]", IO[bytes], ffmpeg_log.Log]]:
-    """A child with its output and its log. It does not outlive the block."""
-    plain = os.environ | {"AV_LOG_FORCE_NOCOLOR": "1"}
-    with (
-        scratch_file() as log_path,
-        log_path.open("wb") as log,
-        log_path.open("rb") as log_reader,
-        subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=plain
-        ) as process,
-    ):
-        try:
-            assert process.stdout
-            yield process, process.stdout, ffmpeg_log.Log(log_reader)
-        finally:
-            process.kill()
-            process.wait()
-
-
-def _sample_format(track: dict[str, Any]) -> SampleFormat:
+def _sample_format(track: Entry) -> SampleFormat:
     codec, decoded = track.get("codec_name", "unknown"), track.get("sample_fmt", "").removesuffix("p")
     if codec in ("pcm_mulaw", "pcm_alaw"):
         return sample_formats.ULAW if codec == "pcm_mulaw" else sample_formats.ALAW
-    if not _LOSSLESS_CODECS.fullmatch(codec):
+    if not (_LOSSLESS_CODECS.fullmatch(codec) or track.get("profile") == "DTS-HD MA"):
         return sample_formats.lossy(codec, stored_as="pcm16" if decoded == "s16" else "float")
     if word_bits := {"u8": 8, "s16": 16, "s32": 32}.get(decoded):
         return sample_formats.pcm(min(int(track.get("bits_per_raw_sample", 0)) or word_bits, word_bits))
     return sample_formats.FLOAT if decoded == "flt" else sample_formats.DOUBLE
 
 
-def _metadata(found: dict[str, Any], track: dict[str, Any]) -> Metadata:
-    metadata = Metadata(channel_mask=_CHANNEL_MASKS.get(track.get("channel_layout", "")))
-    for name, text in (track.get("tags", {}) | found.get("format", {}).get("tags", {})).items():
+def _metadata(track: Track) -> Metadata:
+    layout = track.entry.get("channel_layout", "unknown")
+    metadata = Metadata(channel_mask=_CHANNEL_MASKS.get(layout))
+    for name, text in (track.entry.get("tags", {}) | track.media.container.get("tags", {})).items():
         if name.lower() not in _CONTAINER_TAGS:
             metadata.tags.add(name, text)
-    if metadata.channel_mask is None and track.get("channel_layout") not in (
-        None,
-        "unknown",
-        "mono",
-        "stereo",
-    ):
+    if metadata.channel_mask is None and layout not in ("unknown", "mono", "stereo"):
         metadata.tags.add_other("channel layout")
-    for other in found["streams"]:
-        if other.get("codec_type") == "video":
-            metadata.tags.add_other(
-                "picture" if other.get("disposition", {}).get("attached_pic") else "video"
-            )
-    if found.get("chapters"):
+    for other in track.media.streams:
+        if name := {"picture": "video", "cover": "picture", "subtitle": "subtitles"}.get(kind_of(other)):
+            metadata.tags.add_other(name)
+    if track.media.chapters:
         metadata.tags.add_other("chapters")
     return metadata

@@ -18,6 +18,7 @@ _LINE = re.compile(r"(?:\[[^]]*\] )*?\[(warning|error|fatal|panic)\] (.*)")
 _NUMBER = re.compile(r"\d+\.\d{6}")
 _DAMAGE_WARNINGS = re.compile("corrupt|CRC|checksum", re.IGNORECASE)
 _CHANGE_OF_SIGNAL = re.compile("Changing .*frame properties|(channel|rate) change", re.IGNORECASE)
+_WRITE_ERROR = re.compile("Error (writing trailer|closing file)|No space left|quota exceeded|File too large")
 _MAX_SHOWN_CHARACTERS = 200
 
 
@@ -27,6 +28,7 @@ class Log:
     def __init__(self, file: IO[bytes]) -> None:
         self.complaint = ""
         """The first sign of damage."""
+        self.write_error = ""
         self.signal_changed = False
         self.gaps: deque[tuple[int, float]] = deque()
         """The decoded frames before each gap, and its seconds."""
@@ -48,4 +50,6 @@ class Log:
                 self._gap_frame = None
         elif level != "warning" or _DAMAGE_WARNINGS.search(text):
             self.complaint = self.complaint or text[:_MAX_SHOWN_CHARACTERS]
+            if _WRITE_ERROR.search(text):
+                self.write_error = text.rpartition(": ")[2][:_MAX_SHOWN_CHARACTERS]
             self.signal_changed |= bool(_CHANGE_OF_SIGNAL.search(text))

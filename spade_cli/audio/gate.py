@@ -57,7 +57,7 @@ def check_writable(
         final = real_path(path)
         if os.fspath(path).endswith(("/", os.sep)) or final.is_dir():
             raise FileProblem("is a folder; name a file to write")
-        if source and _is_input(path, source):
+        if source and leads_to(path, source):
             if not force:
                 raise FileProblem(refusal(path, is_input=True))
             _check_in_place(path, source)
@@ -96,7 +96,7 @@ def replacing(
         check_writable(path, force=force, source=source, repeated=repeated)
 
         def should_replace(new: Path) -> bool:
-            if source and _is_input(final, source):
+            if source and leads_to(final, source):
                 if not source.was_read_through:
                     raise FileProblem(f"was not read to its end, so it is not replaced; {ANOTHER_NAME}")
                 _check_in_place(final, source)
@@ -122,7 +122,7 @@ def refusal(path: str | os.PathLike[str], *, is_input: bool = False, advice: str
     return f"already exists; {advice}, or use --force to replace it"
 
 
-def _is_input(path: str | os.PathLike[str], source: Source) -> bool:
+def leads_to(path: str | os.PathLike[str], source: Source) -> bool:
     """Whether `path` leads to the file that was opened, or to whatever has taken its name since."""
     if (found := version_at(path)) is None:
         return False
@@ -134,10 +134,14 @@ def _check_in_place(path: str | os.PathLike[str], source: Source) -> None:
     if version_at(path) != source.file.version:
         raise FileProblem("changed while it was being read, so it is kept; try again when it is complete")
     if source.was_read_through and source.warnings:
-        raise FileProblem(
-            f"is not replaced in place, since it may hold more than was read ({source.warnings[0]}); "
-            "write the repair under another name or into another folder"
-        )
+        raise not_in_place(f"it may hold more than was read ({source.warnings[0]})")
+
+
+def not_in_place(reason: str) -> FileProblem:
+    return FileProblem(
+        f"is not replaced in place, since {reason}; "
+        "write the repair under another name or into another folder"
+    )
 
 
 def _may_be_recording(file: Path) -> bool:

@@ -89,15 +89,21 @@ KINDS = {
     ".mp3": OutputKind("MP3", _late("mp3"), (), 2, _MP3_RATES_HZ, compressed=True),
 }
 
-_READ_ONLY_SUFFIXES = (
+MUXED_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".m4a", ".m4b", ".mka")
+"""Written through ffmpeg, by the package `video`."""
+CONTAINER_CHOICES = ("same", "wav", "flac")
+
+_OTHER_SOUND_SUFFIXES = (
     *(".au", ".snd", ".sph", ".voc", ".mp2", ".mpa", ".avr", ".8svx", ".paf", ".sds", ".wve"),
-    *(".m4a", ".m4b", ".m4r", ".aac", ".wma", ".amr", ".awb", ".3ga", ".ac3", ".eac3", ".dts", ".thd"),
-    *(".wv", ".ape", ".tta", ".tak", ".shn", ".mpc", ".mka", ".weba", ".spx", ".dsf", ".dss", ".oma", ".ra"),
-    *(".mp4", ".m4v", ".mov", ".3gp", ".3g2", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".f4v"),
+    *(".m4r", ".aac", ".wma", ".amr", ".awb", ".3ga", ".ac3", ".eac3", ".dts", ".thd"),
+    *(".wv", ".ape", ".tta", ".tak", ".shn", ".mpc", ".weba", ".spx", ".dsf", ".dss", ".oma", ".ra"),
+)
+_OTHER_VIDEO_SUFFIXES = (
+    *(".3gp", ".3g2", ".avi", ".wmv", ".asf", ".flv", ".f4v"),
     *(".ts", ".mts", ".m2ts", ".m2t", ".mpg", ".mpeg", ".vob", ".mxf", ".dv", ".ogv", ".rm"),
 )
 _ALSO_TYPESCRIPT = (".ts", ".mts")
-AUDIO_SUFFIXES = frozenset({*KINDS, *_READ_ONLY_SUFFIXES})
+AUDIO_SUFFIXES = frozenset({*KINDS, *MUXED_SUFFIXES, *_OTHER_SOUND_SUFFIXES, *_OTHER_VIDEO_SUFFIXES})
 """In lower case."""
 
 
@@ -110,12 +116,24 @@ def is_named_as_audio(path: Path) -> bool:
     return suffix in AUDIO_SUFFIXES
 
 
-def output_suffix(path: str | os.PathLike[str]) -> str:
-    """The extension of an input's output in a batch: its own if that is lossless and can be written.
+def is_muxed(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in MUXED_SUFFIXES
+
+
+def output_suffix(path: str | os.PathLike[str], container: str | None = None) -> str:
+    """The extension of an input's output in a batch: by default its own, if that is a lossless format.
 
     >>> output_suffix("take.FLAC"), output_suffix("memo.m4a"), output_suffix("song.mp3")
     ('.FLAC', '.wav', '.wav')
+    >>> [output_suffix(name, "same") for name in ("clip.MOV", "song.mp3", "tape.avi", "memo.wma")]
+    ['.MOV', '.mp3', '.mkv', '.wav']
     """
     suffix = Path(path).suffix
     kind = KINDS.get(suffix.lower())
-    return suffix if kind and kind.formats else ".wav"
+    if container is None:
+        return suffix if kind and kind.formats else ".wav"
+    if container != "same":
+        return f".{container}"
+    if kind or is_muxed(path):
+        return suffix
+    return ".mkv" if suffix.lower() in _OTHER_VIDEO_SUFFIXES else ".wav"

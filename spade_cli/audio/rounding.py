@@ -17,6 +17,8 @@ class Rounder:
         largest = float(np.finfo(np.float32).max) if sample_format == FLOAT else math.inf
         self._lowest = max(sample_format.lowest / (self._step or 1), -largest)
         self._highest = min(sample_format.highest / (self._step or 1), largest)
+        self.peak = 0.0
+        """The largest size of all samples so far, as they are stored."""
         self._buffer = np.empty(0)  # kept, since fresh pages for each chunk cost more than the arithmetic
 
     def fit(self, samples: Samples) -> tuple[Samples, int]:
@@ -31,6 +33,8 @@ class Rounder:
         low, high = values.min(), values.max()
         if not (math.isfinite(low) and math.isfinite(high)) and not np.isfinite(samples).all():
             raise FileProblem("not written, because the result has NaN or infinite samples")
+        stored = max(-max(low, self._lowest), min(high, self._highest))
+        self.peak = max(self.peak, float(stored) * (self._step or 1))
         if self._lowest <= low and high <= self._highest:
             return values, 0
         fitted = values.clip(self._lowest, self._highest)

@@ -4,6 +4,7 @@ import os
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from spade_cli.audio.container_types import Pass, Stream
 from spade_cli.audio.containers import wav
 from spade_cli.audio.input_file import CHANGED, InputFile, Span
 from spade_cli.audio.problems import MAX_SAMPLE, FileProblem, blaming
+from spade_cli.text import count
+
+TrackChoice = int | Literal["first", "all"]
 
 _RIFF_FORMS = (b"RIFF", b"RIFX", b"RF64", b"BW64")
 _CHUNKED = (*_RIFF_FORMS, b"riff", b"FORM", b"caff")
@@ -30,6 +34,8 @@ class Source:
         self.sample_format = stream.sample_format
         self.warnings = file.warnings
         self.file, self.stream = file, stream
+        self.track_number = stream.track.number if stream.track else 1
+        self.tracks_in_file = len(stream.track.media.tracks) if stream.track else 1
         self.was_read_through = False
         self._passes: weakref.WeakSet[Pass] = weakref.WeakSet()
 
@@ -72,15 +78,44 @@ class Source:
 
 
 @contextmanager
-def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
+def open_source(path: str | os.PathLike[str], track: int | Literal["first"] = "first") -> Iterator[Source]:
     """Open an audio file, or standard input for "-". Raises SpadeError for anything that cannot be read."""
+    with open_tracks(path, track) as (source,):
+        yield source
+
+
+@contextmanager
+def open_tracks(path: str | os.PathLike[str], choice: TrackChoice) -> Iterator[list[Source]]:
+    """As `open_source`, with a Source for each chosen track. They share the file and its warnings."""
     name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     with ExitStack() as resources:
         with blaming(name, "read"):
             file = InputFile(path, resources)
-            source = Source(name, file, _open_stream(file))
-        with closing(source):
-            yield source
+            streams = _chosen_streams(file, _open_stream(file), choice)
+        yield [resources.enter_context(closing(Source(name, file, stream))) for stream in streams]
+
+
+def _chosen_streams(file: InputFile, first: Stream, choice: TrackChoice) -> list[Stream]:
+    tracks = first.track.media.tracks if first.track else []
+    if isinstance(choice, int) and choice > (held := max(len(tracks), 1)):
+        raise FileProblem(f"has {count(held, 'audio track')}, so there is no --track {choice}")
+    if len(tracks) < 2:
+        return [first]
+    if choice == "first":
+        file.warn(f"only the first of its {len(tracks)} audio tracks is read; --track chooses another")
+        return [first]
+    from spade_cli.audio.ffmpeg import open_track
+
+    streams = []
+    for track in tracks if choice == "all" else [tracks[choice - 1]]:
+        problem = f"this ffmpeg cannot decode its audio track {track.number}"
+        if track.is_readable:
+            streams.append(open_track(file, track))
+        elif choice == "all":
+            file.warn(f"{problem}, which is not checked")
+        else:
+            raise FileProblem(f"{problem}; choose another --track")
+    return streams
 
 
 def _open_stream(file: InputFile) -> Stream:

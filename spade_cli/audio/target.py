@@ -9,16 +9,24 @@ from pathlib import Path
 
 from spade_cli.arrays import Samples
 from spade_cli.audio.container_types import Write, WritePlan
-from spade_cli.audio.gate import ANOTHER_NAME, check_writable, is_stream, output_name, replacing
+from spade_cli.audio.gate import (
+    ANOTHER_NAME,
+    check_writable,
+    is_stream,
+    leads_to,
+    not_in_place,
+    output_name,
+    replacing,
+)
 from spade_cli.audio.identity import real_path
-from spade_cli.audio.outputs import KINDS, WAV, OutputKind
+from spade_cli.audio.outputs import KINDS, MUXED_SUFFIXES, WAV, OutputKind
 from spade_cli.audio.pcm import WIDTH_BYTES
 from spade_cli.audio.problems import FileProblem, blaming
 from spade_cli.audio.rounding import Rounder
 from spade_cli.audio.sample_formats import SampleFormat, holds
 from spade_cli.audio.scratch import temporary_folder, using_temporary_folder
-from spade_cli.audio.source import Source
-from spade_cli.errors import UsageError
+from spade_cli.audio.source import Source, open_source
+from spade_cli.errors import SpadeError, UsageError
 
 _MAX_NAMES_IN_WARNING = 20
 
@@ -29,7 +37,9 @@ class Target:
     def __init__(self, name: str, plan: WritePlan, write: Write, *, piped: bool) -> None:
         self.sample_format = plan.sample_format
         self.scratch_dir = plan.scratch_dir
-        self.warnings = _quality_warnings(plan.stream.sample_format, plan.sample_format)
+        self.warnings: list[str] = []
+        self.peak = 0.0
+        """The largest sample stored; in the end, that of a lossy file as it decodes."""
         self._name, self._channels, self._write = name, plan.stream.channels, write
         self._disk = using_temporary_folder if piped else nullcontext
         self._rounder = Rounder(plan.sample_format)
@@ -45,6 +55,7 @@ class Target:
         with blaming(self._name, "write"), self._disk():
             values, saturated = self._rounder.fit(samples)
             self._write(values)
+        self.peak = self._rounder.peak
         if self.on_written:
             self.on_written(values * (self.sample_format.step or 1))
         return saturated
@@ -59,9 +70,12 @@ def check_target(
     missing_folder_ok: bool = False,
     repeated: bool = False,
     advice: str = ANOTHER_NAME,
+    is_excerpt: bool = False,
 ) -> None:
     """Refuse a name or format as `open_target` would, writing nothing."""
     _choose(path, source, format=format)
+    if force:
+        check_nothing_is_cut(path, source, is_excerpt=is_excerpt, tracks_written=1)
     check_writable(
         path,
         force=force,
@@ -70,6 +84,24 @@ def check_target(
         repeated=repeated,
         advice=advice,
     )
+
+
+def check_nothing_is_cut(
+    path: str | os.PathLike[str], source: Source, *, is_excerpt: bool, tracks_written: int
+) -> None:
+    """A part of a recording must not replace the whole."""
+    with blaming(output_name(path), "write"):
+        if is_stream(path) or not leads_to(path, source):
+            return
+        if is_excerpt:
+            raise not_in_place("an excerpt would lose the rest of it")
+        if tracks_written < source.tracks_in_file:
+            raise not_in_place("its other audio tracks would be lost")
+
+
+def stored_format(path: str | os.PathLike[str], source: Source, *, format: str) -> SampleFormat:
+    """The format that `open_target` would write."""
+    return _choose(path, source, format=format)[1]
 
 
 @contextmanager
@@ -101,14 +133,22 @@ def open_target(
             excerpt_start=start_frame if is_excerpt else None,
         )
         if not kind.compressed:
-            _check_space(plan)
+            check_space(plan)
         with kind.write(plan) as write:
             target = Target(output_name(path), plan, write, piped=is_stream(path))
             yield target
-        if names := list(dict.fromkeys(plan.left_behind)):
-            more = len(names) - _MAX_NAMES_IN_WARNING
-            listed = ", ".join(names[:_MAX_NAMES_IN_WARNING]) + (f" and {more} more" if more > 0 else "")
-            target.warnings.append(f"metadata left behind: {listed}")
+        target.warnings += quality_warnings(source.sample_format, sample_format)
+        target.warnings += left_behind_warnings(plan.left_behind)
+        if sample_format.lossy and target.peak:
+            with suppress(SpadeError), open_source(temporary) as written:  # else the estimate stands
+                target.peak = max((float(abs(chunk).max(initial=0)) for chunk in written.chunks()), default=0)
+
+
+def left_behind_warnings(left_behind: list[str]) -> list[str]:
+    names = list(dict.fromkeys(left_behind))
+    more = len(names) - _MAX_NAMES_IN_WARNING
+    listed = ", ".join(names[:_MAX_NAMES_IN_WARNING]) + (f" and {more} more" if more > 0 else "")
+    return [f"metadata left behind: {listed}"] if names else []
 
 
 def _choose(path: str | os.PathLike[str], source: Source, *, format: str) -> tuple[OutputKind, SampleFormat]:
@@ -117,7 +157,9 @@ def _choose(path: str | os.PathLike[str], source: Source, *, format: str) -> tup
     if kind is None:
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
             raise UsageError(f"{name}: is a folder; name a file to write")
-        raise UsageError(f"{name}: cannot write this kind of file; end the name in one of {' '.join(KINDS)}")
+        # Only `declip` writes through ffmpeg, and it does not come here for that.
+        known = [*KINDS, *(() if Path(path).suffix.lower() in MUXED_SUFFIXES else MUXED_SUFFIXES)]
+        raise UsageError(f"{name}: cannot write this kind of file; end the name in one of {' '.join(known)}")
     kind.check_format_name(name, format)
     with blaming(name, "write"):
         if os.fspath(path) == "-" and (sys.stdout is None or sys.stdout.isatty()):
@@ -125,7 +167,7 @@ def _choose(path: str | os.PathLike[str], source: Source, *, format: str) -> tup
         return kind, kind.choose_format(source.stream, format)
 
 
-def _check_space(plan: WritePlan) -> None:
+def check_space(plan: WritePlan) -> None:
     needed = plan.expected_frames * plan.stream.channels * WIDTH_BYTES[plan.sample_format.name]
     with suppress(OSError):
         total, _, free = shutil.disk_usage(plan.scratch_dir)
@@ -135,7 +177,7 @@ def _check_space(plan: WritePlan) -> None:
             )
 
 
-def _quality_warnings(source: SampleFormat, target: SampleFormat) -> list[str]:
+def quality_warnings(source: SampleFormat, target: SampleFormat) -> list[str]:
     if target.lossy:
         return [
             f"{target.name} is lossy: every sample changes and peaks may clip again; .wav or .flac keeps them"

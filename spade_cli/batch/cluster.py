@@ -27,6 +27,7 @@ from spade_cli.batch import cluster_worker
 from spade_cli.batch.tasks import FileJob, Outcome, Task
 from spade_cli.errors import SpadeError
 from spade_cli.jobs.reports import NotDone, Repair
+from spade_cli.jobs.tracks import tracks_of
 
 CONNECT_S = 5
 WAIT_FOR_WORKERS_S = 60
@@ -142,4 +143,7 @@ def _outcome(future: Future[Outcome], task: Task) -> Outcome:
     finally:
         future.release()
     assert isinstance(outcome, Repair | NotDone) and task.output is not None
-    return replace(outcome, path=task.path, output=task.output)
+    if isinstance(outcome, NotDone):
+        return replace(outcome, path=task.path, output=task.output)
+    tracks = tuple(replace(track, path=task.path, output=task.output) for track in tracks_of(outcome))
+    return replace(outcome, path=task.path, output=task.output, tracks=tracks)

@@ -23,6 +23,7 @@ from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis, NotDone, Repair
 from spade_cli.jobs.runtime import Runtime
 from spade_cli.jobs.side_files import check_side_files
+from spade_cli.jobs.tracks import named_tracks, tracks_of, worst_of
 from spade_cli.jobs.witness import Witness
 from spade_cli.report.document import Words
 from spade_cli.report.payload import Data
@@ -59,7 +60,11 @@ class BatchPage:
             return
         worst: list[Analysis] = []
         outcomes = analyze_many(
-            BatchPlan(tasks=doomed), search=self._options.search, cores=cores, on_progress=on_progress
+            BatchPlan(tasks=doomed),
+            search=self._options.search,
+            track=self._options.track,
+            cores=cores,
+            on_progress=on_progress,
         )
         with closing(outcomes):
             for outcome in outcomes:
@@ -120,7 +125,7 @@ class BatchPage:
         return witness
 
     def _witness(self, found: Analysis, runtime: Runtime) -> Witness:
-        with open_source(found.path or "") as source:
+        with open_source(found.path or "", found.track) as source:
             recording = Recording(source, search=self._options.search, runtime=runtime)
             frames = len(recording.whole)
             span = chosen_frames(self._options, name=source.name, rate_hz=source.rate_hz, frames=frames)
@@ -132,6 +137,7 @@ def _ranked(worst: list[Analysis], outcome: Outcome) -> list[Analysis]:
     """The few files that are most worth hearing."""
     if isinstance(outcome, NotDone) or outcome.verdict == "clean":
         return worst
+    outcome = worst_of(tracks_of(outcome))
     if isinstance(outcome, Repair) and outcome.verdict == "clipped" and not outcome.restored_samples:
         return worst  # its damage lies outside the excerpt
     return sorted([*worst, outcome], key=lambda report: worst_first(_row(report)))[:_PLAYERS]
@@ -147,13 +153,16 @@ def _row(outcome: Outcome) -> Row:
     path = outcome.path or ""
     if isinstance(outcome, NotDone):
         return Row(path, outcome.status, without_name(outcome.error or f"{outcome.output} exists", path))
+    warnings, has_tracks = outcome.warnings, named_tracks(outcome) != [outcome]
+    outcome = worst_of(tracks_of(outcome))
     flag = findings.suggested_flag(outcome)
     notes = [
+        f"Track {outcome.track}." if has_tracks else None,
         outcome.cause and f"It was {outcome.cause}.",
         outcome.doubt,
         flag and f"If you hear distortion, try {flag}",
     ]
-    notes += [f"Warning: {warning.removeprefix(f'{path}: ')}" for warning in outcome.warnings]
+    notes += [f"Warning: {warning.removeprefix(f'{path}: ')}" for warning in warnings]
     is_known = outcome.verdict != "doubtful"
     return Row(
         path,

@@ -11,8 +11,8 @@ from pathlib import Path
 from spade_cli.audio import is_named_as_audio, is_taken, output_suffix, place, refusal
 from spade_cli.batch.tasks import Task
 from spade_cli.errors import SpadeError, UsageError
+from spade_cli.jobs.destination import KEEP_EXISTING
 from spade_cli.jobs.failures import explain
-from spade_cli.jobs.file_repair import KEEP_EXISTING
 from spade_cli.jobs.reports import NotDone
 
 
@@ -35,12 +35,14 @@ def plan_analyses(inputs: Sequence[str]) -> BatchPlan:
     return plan
 
 
-def plan_repairs(inputs: Sequence[str], output_dir: str, *, force: bool, skip_existing: bool) -> BatchPlan:
+def plan_repairs(
+    inputs: Sequence[str], output_dir: str, *, force: bool, skip_existing: bool, container: str | None = None
+) -> BatchPlan:
     """Mirror each folder's contents, and put each file named by itself, in `output_dir`."""
     plan = BatchPlan()
     tasks = []
     for path, relative in _files(inputs, plan, leave_out=Path(output_dir)):
-        output = Path(output_dir, relative.parent, relative.stem + output_suffix(path))
+        output = Path(output_dir, relative.parent, relative.stem + output_suffix(path, container))
         tasks.append(Task(path, str(output), _size_bytes(path)))
     # Beside other inputs the folder is passed over, but whoever named it may keep originals there.
     output_dir_is_named = place(output_dir) in map(place, inputs)

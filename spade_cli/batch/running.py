@@ -1,14 +1,15 @@
 """Many files: choose where a plan runs, and keep count of how far it is."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from spade_cli.audio import TrackChoice
 from spade_cli.batch.plan import BatchPlan
 from spade_cli.batch.pool import run_locally
-from spade_cli.batch.tasks import Outcome, Task
+from spade_cli.batch.tasks import FileJob, Outcome, Task
 from spade_cli.errors import SpadeError
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.file_repair import repair_file
@@ -36,29 +37,43 @@ def repair_many(
         raise SpadeError("--scheduler needs Dask; in spade's source folder run: pip install '.[cluster]'")
     if not options.dry_run:
         make_output_dir(Path(output_dir))
-    yield from plan.settled
-    if not plan.tasks:
+    options = options._replace(repeated=scheduler is not None)
+
+    def run(
+        work: FileJob, tasks: Sequence[Task], stretch: tuple[float, float] = (0, 1)
+    ) -> Generator[tuple[Task, Outcome], None, None]:
+        if not tasks:
+            return
+        start, end = stretch
+        tally = _Tally(tasks, lambda share: on_progress(start + share * (end - start)))
+        if scheduler is None:
+            results = run_locally(work, tasks, cores=cores, on_progress=tally.note)
+        else:
+            from spade_cli.batch.cluster import run_on_cluster
+
+            results = run_on_cluster(work, tasks, address=scheduler, output_dir=output_dir)
+        with closing(results):
+            for task, outcome in results:
+                tally.note(task, 1)
+                yield task, outcome
+
+    if options.gain == "album" and plan.tasks and not options.dry_run:
+        from spade_cli.batch.album import repair_album
+
+        yield from repair_album(plan, options, output_dir, run)
         return
-    tally = _Tally(plan.tasks, on_progress)
-    if scheduler is None:
-        work = partial(_repair, options=options)
-        results = run_locally(work, plan.tasks, cores=cores, on_progress=tally.note)
-    else:
-        from spade_cli.batch.cluster import run_on_cluster
-
-        work = partial(_repair, options=options._replace(repeated=True))
-        results = run_on_cluster(work, plan.tasks, address=scheduler, output_dir=output_dir)
-    with closing(results):
-        for task, outcome in results:
-            tally.note(task, 1)
-            yield outcome
+    yield from plan.settled
+    with closing(run(partial(_repair, options=options), plan.tasks)) as results:
+        yield from (outcome for _, outcome in results)
 
 
-def analyze_many(plan: BatchPlan, *, search: Search, cores: int, on_progress: Progress) -> Outcomes:
+def analyze_many(
+    plan: BatchPlan, *, search: Search, track: TrackChoice | None, cores: int, on_progress: Progress
+) -> Outcomes:
     """One outcome for each file of the plan, in its order. Close the generator to stop."""
     yield from plan.settled
     tally = _Tally(plan.tasks, on_progress)
-    work = partial(_analyze, search=search)
+    work = partial(_analyze, search=search, track=track)
     early: dict[Task, Outcome] = {}
     with closing(run_locally(work, plan.tasks, cores=cores, on_progress=tally.note)) as results:
         for due in plan.tasks:
@@ -73,14 +88,14 @@ def _repair(task: Task, runtime: Runtime, *, options: Options) -> Outcome:
     return repair_file(task.path, task.output, options, runtime, in_batch=True)
 
 
-def _analyze(task: Task, runtime: Runtime, *, search: Search) -> Outcome:
-    return analyze_file(task.path, runtime, search=search)
+def _analyze(task: Task, runtime: Runtime, *, search: Search, track: TrackChoice | None) -> Outcome:
+    return analyze_file(task.path, runtime, search=search, track=track)
 
 
 class _Tally:
     """Weighs each file by its size, so that the time remaining holds for files of unlike length."""
 
-    def __init__(self, tasks: list[Task], on_progress: Progress) -> None:
+    def __init__(self, tasks: Sequence[Task], on_progress: Progress) -> None:
         self._on_progress = on_progress
         self._total = sum(task.effort for task in tasks)
         self._done = 0.0

@@ -1,12 +1,15 @@
 """The unit of a batch: one file, whose failure is a result like any other."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from spade_cli.errors import UsageError
 from spade_cli.jobs.failures import explain, wants_traceback
 from spade_cli.jobs.reports import Analysis, NotDone
 from spade_cli.jobs.runtime import Runtime
+
+if TYPE_CHECKING:
+    from spade_cli.jobs.held_repair import Held
 
 _OVERHEAD_BYTES = 50_000  # opening a file costs about as much as working through this
 
@@ -15,6 +18,8 @@ class Task(NamedTuple):
     path: str
     output: str | None = None
     size_bytes: int = 0
+    held: "Held | None" = None
+    """Its repair, if only the writing is left."""
 
     @property
     def effort(self) -> int:

@@ -23,6 +23,7 @@ _PART_OF_TASK: dict[Stage, tuple[float, float]] = {
     "Checking": (0.0, 0.15),
     "Repairing": (0.15, 0.95),
     "Writing": (0.95, 1.0),
+    "Coding": (0.95, 1.0),
     "Drawing": (1.0, 1.0),
 }
 

@@ -10,13 +10,14 @@ from spade_cli.batch.tasks import Outcome, attempt
 from spade_cli.cli import flags, terminal
 from spade_cli.cli.outcomes import batch_bar, batch_page, end_batch, show_basics
 from spade_cli.cli.status import ExitStatus
-from spade_cli.jobs import findings, wording
+from spade_cli.jobs import wording
 from spade_cli.jobs.analysis import analyze_file
 from spade_cli.jobs.cores import cores_for
-from spade_cli.jobs.options import Options, PageRequest
+from spade_cli.jobs.options import Options, PageRequest, parse_track
 from spade_cli.jobs.reports import Analysis
 from spade_cli.jobs.runtime import Runtime
 from spade_cli.jobs.search import parse_search
+from spade_cli.jobs.tracks import tracks_of
 from spade_cli.restore import Settings
 
 _EXAMPLES = """\b
@@ -32,8 +33,12 @@ Examples:
 @click.command("analyze", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
 @click.argument("paths", nargs=-1, required=True, type=flags.PATH, metavar="FILE...")
 @click.option("--check", is_flag=True, help="Exit with status 3 if any file is clipped.")
+@click.option(
+    "--strict", is_flag=True, help="With --check: also if one is doubtful or peaks over full scale."
+)
 @flags.repair
 @flags.threshold
+@flags.track
 @flags.report
 @flags.plot
 @click.option(
@@ -50,6 +55,8 @@ def command(
     *,
     paths: tuple[str, ...],
     check: bool,
+    strict: bool,
+    track: str | None,
     repair: str,
     threshold: str | None,
     report: PageRequest | None,
@@ -65,18 +72,27 @@ def command(
     Folders are searched for audio. "-" is standard input.
     """
     search = parse_search(threshold, repair)
-    cores = cores_for(jobs)
+    cores, choice = cores_for(jobs), parse_track(track)
+    if strict and not check:
+        raise click.UsageError("--strict needs --check")
     if "-" in paths and len(paths) > 1:
         raise click.UsageError("standard input must be the only FILE")
     plan = plan_analyses(paths)
     if len(plan) > 1 and (plot is not None or labels is not None):
         raise click.UsageError(f"--plot and --labels describe one file, but there are {len(plan)}")
     counts: Counter[str] = Counter()
+    is_suspect = False
 
     def show(outcome: Outcome) -> None:
+        nonlocal is_suspect
+        if isinstance(outcome, Analysis):
+            is_suspect |= any(
+                each.verdict == "doubtful" or wording.is_over_full_scale(each.peak)
+                for each in tracks_of(outcome)
+            )
         counts[outcome.verdict if isinstance(outcome, Analysis) else "failed"] += 1
         if isinstance(outcome, Analysis) and not (quiet or as_json):
-            for line in findings.describe_analysis(outcome, by_hand=threshold is not None):
+            for line in wording.describe_analysis(outcome, by_hand=threshold is not None):
                 terminal.emit(line)
         show_basics(outcome, as_json=Analysis if as_json else None)
 
@@ -84,7 +100,14 @@ def command(
         with terminal.progress_bar("Opening", quiet=quiet) as on_stage:
             outcome = attempt(
                 lambda task, runtime: analyze_file(
-                    task.path, runtime, search=search, labels=labels, plot=plot, page=report, force=force
+                    task.path,
+                    runtime,
+                    search=search,
+                    track=choice,
+                    labels=labels,
+                    plot=plot,
+                    page=report,
+                    force=force,
                 ),
                 plan.tasks[0],
                 Runtime(on_progress=on_stage),
@@ -99,11 +122,16 @@ def command(
         )
 
         table = batch_page(
-            plan, Options(Settings(), search, page=report, force=force), cores=cores, quiet=quiet
+            plan,
+            Options(Settings(), search, track=choice, page=report, force=force),
+            cores=cores,
+            quiet=quiet,
         )
         with (
             batch_bar(len(plan), counts.total, quiet=quiet) as on_progress,
-            closing(analyze_many(plan, search=search, cores=cores, on_progress=on_progress)) as outcomes,
+            closing(
+                analyze_many(plan, search=search, track=choice, cores=cores, on_progress=on_progress)
+            ) as outcomes,
         ):
             for outcome in outcomes:
                 show(outcome)
@@ -117,4 +145,5 @@ def command(
 
     if counts["failed"]:
         return ExitStatus.FAILED
-    return ExitStatus.CLIPPING_FOUND if check and counts["clipped"] else ExitStatus.DONE
+    is_found = counts["clipped"] or (strict and is_suspect)
+    return ExitStatus.CLIPPING_FOUND if check and is_found else ExitStatus.DONE

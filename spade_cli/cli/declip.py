@@ -6,16 +6,18 @@ from typing import Any
 
 import click
 
+from spade_cli.audio import CONTAINER_CHOICES
 from spade_cli.cli import flags
 from spade_cli.cli.repairing import repair_batch, repair_one
 from spade_cli.jobs.cores import cores_for
-from spade_cli.jobs.options import Options, PageRequest, parse_gain, parse_time
+from spade_cli.jobs.options import Options, PageRequest, parse_output_gain, parse_time, parse_track
 from spade_cli.jobs.search import parse_search
 from spade_cli.restore import ALGORITHMS, PRESETS, Settings
 
 _EXAMPLES = """\b
 Examples:
   spade declip in.wav out.wav
+  spade declip clip.mov fixed.mov --gain limit
   spade declip in.wav out.wav --report report.html
   spade declip in.wav out.wav --preset best --format float
   spade declip in.wav try.wav --start 1:30 --duration 10 --plot try.png
@@ -42,9 +44,11 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
 @click.option(
     "--gain",
     default="auto",
-    metavar="DB",
-    help="auto turns the output down just enough for the restored peaks to fit.  [default: auto]",
+    metavar="GAIN",
+    help="auto turns the output down just enough for the restored peaks to fit; limit keeps the loudness "
+    "and limits them; album gives a batch one gain. Or decibels.  [default: auto]",
 )
+@flags.track
 @click.option("--start", metavar="TIME", help="Write only an excerpt from here: seconds or MM:SS.")
 @click.option("--duration", metavar="TIME", help="Write only an excerpt this long.")
 @flags.report
@@ -58,6 +62,11 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
     type=flags.FOLDER,
     metavar="DIR",
     help="Repair every IN into DIR. Folders are searched and their trees mirrored.",
+)
+@_batch_option(
+    "--container",
+    type=click.Choice(CONTAINER_CHOICES),
+    help="The kind of the outputs; same keeps videos as videos.  [default: WAV for all but lossless audio]",
 )
 @_batch_option("--only-clipped", is_flag=True, help="Do not write files that need no repair.")
 @_batch_option("--skip-existing", is_flag=True, help="Pass over outputs that exist, to resume a run.")
@@ -80,6 +89,8 @@ def command(
     threshold: str | None,
     format: str,
     gain: str,
+    track: str | None,
+    container: str | None,
     start: str | None,
     duration: str | None,
     report: PageRequest | None,
@@ -103,7 +114,8 @@ def command(
         settings=Settings(**solver),
         search=parse_search(threshold, repair, preset=solver["preset"]),
         format=format,
-        gain_db=parse_gain(gain),
+        gain=parse_output_gain(gain),
+        track=parse_track(track),
         start_s=parse_time(start, name="start"),
         duration_s=parse_time(duration, name="duration"),
         plot=plot,
@@ -127,6 +139,7 @@ def command(
             _refuse(_is_folder(name), f"{name} is a folder; use --output-dir DIR in place of OUT")
         _refuse(as_json and output == "-", "--json and the audio cannot share standard output; name an OUT")
         _refuse(scheduler is not None, "--scheduler needs --output-dir")
+        _refuse(container is not None, "--container needs --output-dir; the extension of OUT chooses its own")
         return repair_one(
             path, output, options, cores=cores, skip_existing=skip_existing, quiet=quiet, as_json=as_json
         )
@@ -139,6 +152,7 @@ def command(
         output_dir,
         options,
         cores=cores,
+        container=container,
         scheduler=None if dry_run else scheduler,
         skip_existing=skip_existing,
         quiet=quiet,

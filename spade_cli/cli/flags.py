@@ -64,6 +64,11 @@ threshold = click.option(
     help="Skip detection; samples at or beyond LEVEL are clipped. "
     "Write 0.5 or -6dB, or LOWER,UPPER as in -0.35,0.6 or none,0.6.",
 )
+track = click.option(
+    "--track",
+    metavar="N|all",
+    help="The audio track of a video, counted from 1.  [default: all; for a WAV, 1]",
+)
 sample_format = click.option(
     "--format",
     type=click.Choice(FORMAT_NAMES),

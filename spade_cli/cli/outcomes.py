@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from spade_cli.batch.page import BatchPage
     from spade_cli.batch.plan import BatchPlan
 
-_EMPTY_LISTS = dict.fromkeys(("levels", "worst", "repairs", "warnings"), ())
+_EMPTY_LISTS = dict.fromkeys(("levels", "worst", "repairs", "tracks", "warnings"), ())
+_OF_THE_FILE = ("path", "output", "warnings", "tracks")
 
 
 def show_basics(outcome: Outcome, *, as_json: type[Analysis] | None) -> None:
@@ -28,6 +29,10 @@ def show_basics(outcome: Outcome, *, as_json: type[Analysis] | None) -> None:
             terminal.warn(warning)
     if as_json:
         known = {name: value for name, value in asdict(outcome).items() if value is not None}
+        if tracks := known.get("tracks"):
+            known["tracks"] = [
+                {name: track[name] for name in track if name not in _OF_THE_FILE} for track in tracks
+            ]
         blank = {field.name: None for field in fields(as_json)} | _EMPTY_LISTS
         terminal.emit_json(blank | {"error": None} | known)
 

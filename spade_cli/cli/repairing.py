@@ -32,7 +32,7 @@ def repair_one(
     with terminal.progress_bar("Opening", quiet=quiet) as show_stage:
 
         def on_progress(stage: str, share: float) -> None:
-            if stage == "Repairing" and stage not in stages_begun and not quiet:
+            if stage == "Repairing" and stage not in stages_begun:
                 _mention_slow_path(options)
             stages_begun.add(stage)
             show_stage(stage, share)
@@ -56,6 +56,7 @@ def repair_batch(
     options: Options,
     *,
     cores: int,
+    container: str | None,
     scheduler: str | None,
     skip_existing: bool,
     quiet: bool,
@@ -65,10 +66,13 @@ def repair_batch(
     from spade_cli.batch.plan import plan_repairs
     from spade_cli.batch.running import repair_many
 
-    plan = plan_repairs(inputs, output_dir, force=options.force, skip_existing=skip_existing)
-    if scheduler is None and not quiet:
+    plan = plan_repairs(
+        inputs, output_dir, force=options.force, skip_existing=skip_existing, container=container
+    )
+    if scheduler is None:
         _mention_slow_path(options)
     counts: Counter[str] = Counter()
+    advice = wording.BatchAdvice(options, container=container)
     page = batch_page(plan, options, cores=cores, quiet=quiet, output_dir=output_dir)
     options = options._replace(page=None)  # it is the batch's, not each file's
     with batch_bar(len(plan), counts.total, quiet=quiet) as on_progress:
@@ -81,12 +85,16 @@ def repair_batch(
                 counts[outcome.status] += 1
                 if page:
                     page.add(outcome)
-                if not quiet and (line := wording.batch_line(outcome, dry_run=options.dry_run)):
+                if isinstance(outcome, Repair):
+                    advice.add(outcome)
+                for line in () if quiet else wording.batch_lines(outcome, dry_run=options.dry_run):
                     terminal.say(line)
                 show_basics(outcome, as_json=Repair if as_json else None)
     ending = f"; outputs are in {output_dir}" if counts["repaired"] or counts["unchanged"] else ""
     if options.dry_run:
         ending = " (a dry run: nothing was written)"
+    for line in () if quiet else advice.lines():
+        terminal.say(line)
     end_batch(wording.describe_counts(counts, _STATUSES) + ending, page, quiet=quiet)
     if plan.passed_over and not quiet:
         terminal.say(wording.describe_passed_over(plan.passed_over))

@@ -13,7 +13,7 @@ from spade_cli.jobs.array_audio import ArrayAudio
 from spade_cli.jobs.cores import cores_for
 from spade_cli.jobs.failures import as_spade_errors
 from spade_cli.jobs.file_repair import repair_file
-from spade_cli.jobs.options import Options, PageRequest, parse_gain, parse_time
+from spade_cli.jobs.options import Options, PageRequest, parse_output_gain, parse_time, parse_track
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis, Repair
 from spade_cli.jobs.runtime import Runtime
@@ -109,6 +109,7 @@ def declip_file(
     repair: KindsLike = "auto",
     format: str = "same",
     gain: str | float = "auto",
+    track: int | str | None = None,
     start: str | float | None = None,
     duration: str | float | None = None,
     plot: PathLike | None = None,
@@ -132,11 +133,13 @@ def declip_file(
     unless only `report` failed, which is written last.
 
     Args:
-        source: An audio file.
+        source: An audio file or a video.
         target: The file to write. Its extension chooses the container.
         repair: As in `declip`, but "auto" by default: whatever the evidence clearly shows.
         format: "same", "pcm16", "pcm24", "pcm32", "float" or "double".
         gain: Decibels, or "auto": 0 dB if the format holds the restored peaks, or else just enough less.
+            "limit" keeps the level and limits the peaks. "album" makes them fit full scale in any format.
+        track: An audio track, counted from 1, or "all". By default, all that `target` can hold.
         start: Write only an excerpt from here: seconds, "MM:SS" or "HH:MM:SS".
         duration: The length of the excerpt, written as `start` is.
         plot: Draw the repair into this PNG, SVG or PDF file. Needs the `plot` extra.
@@ -167,7 +170,8 @@ def declip_file(
         settings=settings,
         search=parse_search(threshold, repair, preset=preset),
         format=format,
-        gain_db=parse_gain(gain),
+        gain=parse_output_gain(gain),
+        track=parse_track(track),
         start_s=parse_time(start, name="start"),
         duration_s=parse_time(duration, name="duration"),
         plot=None if plot is None else os.fspath(plot),
@@ -191,7 +195,11 @@ def _as_called(arguments: dict[str, Any]) -> str:
 
 @overload
 def analyze(
-    source: PathLike, *, threshold: ThresholdLike | None = None, repair: KindsLike = "auto"
+    source: PathLike,
+    *,
+    threshold: ThresholdLike | None = None,
+    repair: KindsLike = "auto",
+    track: int | str | None = None,
 ) -> Analysis: ...
 @overload
 def analyze(
@@ -203,6 +211,7 @@ def analyze(
     *,
     threshold: ThresholdLike | None = None,
     repair: KindsLike = "auto",
+    track: int | str | None = None,
 ) -> Analysis:
     """Tell whether, where and how badly audio is clipped, as `declip_file` would find it.
 
@@ -211,6 +220,7 @@ def analyze(
         rate: The sample rate in hertz: required with samples, refused with a path.
         threshold: Overrides detection, as in `declip`.
         repair: The kinds of overload to look for, as in `declip_file`.
+        track: An audio track of the file, counted from 1. By default, all.
 
     Raises:
         UsageError: An argument is impossible.
@@ -220,9 +230,12 @@ def analyze(
     'clean'
     """
     search = parse_search(threshold, repair)
+    choice = parse_track(track)
     if not isinstance(source, str | os.PathLike):
+        if choice is not None:
+            raise UsageError("track: samples have no tracks; give a track only with a path")
         return Recording(ArrayAudio(source, rate), search=search, runtime=Runtime()).analysis(None)
     if rate is not None:
         raise UsageError("rate: a file states its own; give a rate only with samples")
     with as_spade_errors(os.fspath(source)):
-        return analyze_file(os.fspath(source), Runtime(), search=search)
+        return analyze_file(os.fspath(source), Runtime(), search=search, track=choice)

@@ -1,29 +1,20 @@
 """Repair one file, from its path to its report."""
 
-import math
-import os
-from collections.abc import Iterable
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from spade_cli.arrays import Samples
-from spade_cli.audio import Target, check_target, open_source, open_target
+from spade_cli.audio import Source
+from spade_cli.jobs.destination import Destination, open_destination
 from spade_cli.jobs.excerpt import chosen_frames
-from spade_cli.jobs.headroom import extremes, fitting_gain_db
+from spade_cli.jobs.levelling import Part
 from spade_cli.jobs.options import Options
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Repair
 from spade_cli.jobs.runtime import Runtime
 from spade_cli.jobs.side_files import check_side_files, draw_plot
-from spade_cli.jobs.spool import Spool
+from spade_cli.jobs.tracks import combined, worst_of
 from spade_cli.text import named
-
-_SPOOL_MEMORY_BYTES = 4 << 20
-KEEP_EXISTING = "use --skip-existing to keep it"
-# `spade declip *.wav` in a folder of two takes names the second as the output.
-_IF_MEANT_AS_INPUT = "use --output-dir DIR to repair several files, or choose another name"
 
 
 def repair_file(
@@ -31,28 +22,44 @@ def repair_file(
 ) -> Repair:
     """Whatever can be refused is refused before the audio is read."""
     check_side_files(plot=options.plot, page=options.page, audio=[path, output], force=options.force)
-    with open_source(path) as source:
-        check_output = partial(
-            check_target,
-            output,
-            source,
-            format=options.format,
-            force=options.force,
-            missing_folder_ok=in_batch,
-            repeated=options.repeated,
-            advice=KEEP_EXISTING if in_batch else _IF_MEANT_AS_INPUT,
-        )
-        check_output()
+    with open_destination(path, output, options, in_batch=in_batch) as destination:
+        recordings, parts = examine(path, destination, runtime)
+        reports = [part.report for part in parts]
+        shown, page = reports.index(worst_of(reports)), None
+        recording, part = recordings[shown], parts[shown]
+        if options.plot is not None:
+            plot = partial(draw_plot, options.plot, recording, part.span, runtime, force=options.force)
+            parts[shown] = parts[shown]._replace(draw=lambda after: plot(after=after))
+        if options.page:
+            from spade_cli.jobs.page import RepairPage
+
+            page = RepairPage(recording, part.span, part.report, options, runtime)
+            parts[shown] = parts[shown]._replace(watch=page.watch)
+        report = combined(reports)
+        if report.status != "skipped" and options.dry_run:
+            destination.check(parts)  # only now is it known whether the read was whole
+        elif report.status != "skipped":
+            report = deliver(parts, destination, runtime)
+    if page:
+        page.write(report)
+    return report
+
+
+def examine(path: str, destination: Destination, runtime: Runtime) -> tuple[list[Recording], list[Part]]:
+    """Find the damage in each track. Nothing is repaired until a part is read."""
+    options, recordings, parts = destination.options, [], []
+    for source in destination.sources:
         recording = Recording(source, search=options.search, runtime=runtime)
         span = chosen_frames(options, name=source.name, rate_hz=source.rate_hz, frames=len(recording.whole))
         clipped = recording.clipped_samples(span)
         report = Repair(
-            **vars(recording.analysis(path)),
-            output=output,
-            status="repaired" if clipped else "skipped" if options.only_clipped else "unchanged",
+            **vars(replace(recording.analysis(path), track=source.track_number)),
+            output=destination.output,
+            status="repaired" if clipped else "unchanged",
             restored_samples=clipped,
             gain_db=None,
             saturated_samples=0,
+            offset_s=None if destination.keeps_picture else _offset_s(source, span),
         )
         if options.search.threshold is not None and _is_far_too_low(report):
             doubt = (
@@ -60,84 +67,34 @@ def repair_file(
                 f"and peaks reach {report.peak:.3g}; set it just under the flat tops"
             )
             report = replace(report, warnings=(*report.warnings, *named(source.name, [doubt])))
-        page = None
-        if options.page:
-            from spade_cli.jobs.page import RepairPage
+        recordings.append(recording)
+        parts.append(Part(source, span, report, partial(recording.restored, span, options.settings)))
+    if options.only_clipped and not any(part.report.restored_samples for part in parts):
+        parts = [part._replace(report=replace(part.report, status="skipped")) for part in parts]
+    return recordings, parts
 
-            page = RepairPage(recording, span, report, options, runtime)
-        if report.status == "skipped":
-            if page:
-                page.write(report)
-            return report
-        if options.dry_run:
-            check_output()  # only now is it known whether the read was whole
-            return report
-        if in_batch:
-            Path(output).parent.mkdir(parents=True, exist_ok=True)
-        with open_target(
-            output,
-            source,
-            format=options.format,
-            force=options.force,
-            repeated=options.repeated,
-            start_frame=span.start,
-            frames=None if span == recording.whole else len(span),
-        ) as target:
-            if page:
-                page.watch(target)
-            gain_db, saturated = _write(recording, span, target, options, runtime)
-    warnings = list(target.warnings)
-    if saturated:
-        warnings.append(
-            f"{saturated:,} samples clipped again at a gain of {gain_db:g} dB; "
-            "use --gain auto, a lower gain or --format float"
-        )
-    everything = (*report.warnings, *named("standard output" if output == "-" else output, warnings))
-    report = replace(report, gain_db=gain_db, saturated_samples=saturated, warnings=everything)
-    if page:
-        page.write(report)
-    return report
+
+def deliver(parts: list[Part], destination: Destination, runtime: Runtime) -> Repair:
+    output = destination.output
+    if destination.in_batch:
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+    reports, warnings = destination.write(parts, runtime)
+    warnings += [
+        f"{report.saturated_samples:,} samples clipped again at a gain of {report.gain_db:g} dB; "
+        "use --gain auto, a lower gain or --format float"
+        for report in reports
+        if report.saturated_samples
+    ]
+    return combined(reports, named("standard output" if output == "-" else output, warnings))
+
+
+def _offset_s(source: Source, span: range) -> float | None:
+    track = source.stream.track
+    offset_s = track.offset_s() if track else None
+    return None if offset_s is None else round(offset_s + span.start / source.rate_hz, 4) + 0.0  # never -0.0
 
 
 def _is_far_too_low(report: Repair) -> bool:
     """Real clipping can take most of the samples too, but then it leaves no peaks far beyond its level."""
     sizes = [abs(side or 0) for level in report.levels for side in (level.lower, level.upper)]
     return report.clipped_percent > 50 and report.peak > 2 * max(sizes)
-
-
-def _write(
-    recording: Recording, span: range, target: Target, options: Options, runtime: Runtime
-) -> tuple[float, int]:
-    """Returns the gain and the number of samples that saturated."""
-    gain_db = options.gain_db
-    if gain_db is None and _cannot_overflow(recording, target):
-        gain_db = 0.0
-    with closing(recording.restored(span, options.settings)) as pairs:
-        if gain_db is not None and options.plot is None:
-            return gain_db, _pour((after for _, after in pairs), target, gain_db)
-        from tempfile import SpooledTemporaryFile  # slow to load, and a fixed gain does without
-
-        with SpooledTemporaryFile(_SPOOL_MEMORY_BYTES, dir=os.fspath(target.scratch_dir)) as file:
-            spool = Spool(file, partial(recording.original, span))
-            low, high = extremes(spool.record(pairs))
-            if gain_db is None:
-                gain_db = fitting_gain_db(low, high, target.sample_format)
-            saturated = _pour(runtime.counted(spool.replay(), "Writing", len(span)), target, gain_db)
-            if options.plot is not None:
-                draw_plot(options.plot, recording, span, runtime, force=options.force, after=spool.replay)
-            return gain_db, saturated
-
-
-def _cannot_overflow(recording: Recording, target: Target) -> bool:
-    """Whether 0 dB is known to fit without seeing the repair."""
-    room, had = target.sample_format, recording.audio.sample_format
-    if recording.detection.verdict == "clipped":
-        return room.highest == math.inf
-    # A lossy file can decode to more than full scale.
-    holds_any_input = not had.lossy and room.lowest <= had.lowest and had.highest <= room.highest
-    return holds_any_input or recording.detection.peak <= room.highest
-
-
-def _pour(chunks: Iterable[Samples], target: Target, gain_db: float) -> int:
-    factor = 10 ** (gain_db / 20)
-    return sum(target.write(chunk * factor if gain_db else chunk) for chunk in chunks)

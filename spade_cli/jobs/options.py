@@ -2,14 +2,17 @@
 
 import math
 import re
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
+from spade_cli.audio import TrackChoice
 from spade_cli.errors import UsageError
 from spade_cli.jobs.search import Search
 from spade_cli.restore import Settings
 
 MAX_GAIN_DB = 200
 _CLOCK_TIME = re.compile(r"\d+(:[0-5]?\d){1,2}(\.\d*)?")
+
+Gain = float | Literal["auto", "limit", "album"]
 
 
 class PageRequest(NamedTuple):
@@ -25,7 +28,9 @@ class Options(NamedTuple):
     settings: Settings
     search: Search
     format: str = "same"
-    gain_db: float | None = None  # None is "auto"
+    gain: Gain = "auto"
+    track: TrackChoice | None = None
+    """None is all that the output can hold."""
     start_s: float | None = None
     duration_s: float | None = None
     plot: str | None = None
@@ -36,6 +41,34 @@ class Options(NamedTuple):
     repeated: bool = False
     """A lost worker may have done this repair already, so an output with the same bytes is accepted."""
 
+    @property
+    def is_excerpt(self) -> bool:
+        return bool(self.start_s) or self.duration_s is not None
+
+
+def parse_output_gain(value: str | float) -> Gain:
+    """
+    >>> parse_output_gain("Limit"), parse_output_gain("-3dB")
+    ('limit', -3.0)
+    """
+    text = str(value).strip().lower()
+    if text in ("auto", "limit", "album"):
+        return cast(Gain, text)
+    return _decibels(value, words="auto, limit, album")
+
+
+def parse_track(value: int | str | None) -> TrackChoice | None:
+    """
+    >>> parse_track("2"), parse_track("all"), parse_track(None)
+    (2, 'all', None)
+    """
+    text = str(value).strip().lower()
+    if value is None or text == "all":
+        return None if value is None else "all"
+    if not re.fullmatch("[1-9][0-9]{0,8}", text):
+        raise UsageError(f"track {value!r}: write all, or the number of an audio track, counted from 1")
+    return int(text)
+
 
 def parse_gain(value: str | float) -> float | None:
     """Decibels, or None for "auto".
@@ -43,12 +76,13 @@ def parse_gain(value: str | float) -> float | None:
     >>> parse_gain("-3dB"), parse_gain(0), parse_gain("auto")
     (-3.0, 0.0, None)
     """
-    text = str(value).strip().lower()
-    if text == "auto":
-        return None
-    gain_db = _number(text.removesuffix("db"))
+    return None if str(value).strip().lower() == "auto" else _decibels(value, words="auto")
+
+
+def _decibels(value: str | float, *, words: str) -> float:
+    gain_db = _number(str(value).strip().lower().removesuffix("db"))
     if not abs(gain_db) <= MAX_GAIN_DB:
-        raise UsageError(f"gain {value!r}: write auto, or decibels within ±{MAX_GAIN_DB} such as -6")
+        raise UsageError(f"gain {value!r}: write {words}, or decibels within ±{MAX_GAIN_DB} such as -6")
     return gain_db
 
 

@@ -12,6 +12,7 @@ from spade_cli.jobs.options import Options, PageRequest
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis, Repair
 from spade_cli.jobs.runtime import Runtime
+from spade_cli.jobs.tracks import named_tracks, tracks_of, worst_of
 from spade_cli.jobs.witness import Witness
 from spade_cli.report.document import Words, render
 from spade_cli.report.payload import Data
@@ -50,8 +51,10 @@ class RepairPage:
 def write_analysis_page(
     page: PageRequest, recording: Recording, report: Analysis, runtime: Runtime, *, by_hand: bool, force: bool
 ) -> None:
-    witness = Witness(recording, recording.whole, report, runtime) if recording.whole else None
-    _write(page, report, findings.describe_analysis(report, by_hand=by_hand), witness, force=force)
+    witness = (
+        Witness(recording, recording.whole, worst_of(tracks_of(report)), runtime) if recording.whole else None
+    )
+    _write(page, report, wording.describe_analysis(report, by_hand=by_hand), witness, force=force)
 
 
 def save_page(page: PageRequest, words: Words, data: Data, *, force: bool) -> None:
@@ -78,18 +81,19 @@ def _write(
 ) -> None:
     name = findings.name_of(report)
     finding, *details = summary
+    shown = worst_of(tracks_of(report))
     words = Words(
         title=Path(name or "").name,
         result=result_of(report),
         badge=result_of(report).capitalize(),
-        facts=_facts(report),
+        facts=_facts(shown) + ("" if named_tracks(report) == [report] else f" · track {shown.track}"),
         summary=[without_name(finding, name), *details],
         warnings=report.warnings,
         command=page.command,
     )
     data = {
         "overviewTitle": "The excerpt" if witness and witness.is_excerpt else "The whole recording",
-        "recordings": [witness.data(report)] if witness else [],
+        "recordings": [witness.data(shown)] if witness else [],
     }
     save_page(page, words, data, force=force)
 

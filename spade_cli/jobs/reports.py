@@ -1,6 +1,6 @@
 """What a job found and did. The fields are also those of the JSON output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from spade_cli.detect import Level, Stretch, Verdict
@@ -42,6 +42,13 @@ class Analysis:
     """What the repair does about that, and which samples it changes."""
     suggested_repair: str | None = None
     """The `repair` that would act on a doubtful file."""
+    track: int = 1
+    """The audio track that the fields describe, counted from 1."""
+    tracks: tuple["Analysis", ...] = field(default=(), repr=False, compare=False)
+    """A report of this class for each track of a file that was looked at; none for an array.
+
+    With several, `verdict` is the worst of theirs and `status` is the file's. The rest is the first one's.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +64,12 @@ class Repair(Analysis):
     """The gain applied to the whole output; None if nothing was written."""
     saturated_samples: int
     """Samples that did not fit the output's format at a fixed gain."""
+    limited_db: float = 0.0
+    """The most by which `gain="limit"` turned a peak down."""
+    output_peak: float | None = None
+    """The largest sample of the output, as it decodes; None if nothing was written."""
+    offset_s: float | None = None
+    """If the output leaves a picture behind: how long after that picture's start the output starts."""
 
 
 @dataclass(frozen=True, kw_only=True)

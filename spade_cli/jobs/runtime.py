@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from spade_cli.arrays import Samples
 
-Stage = Literal["Checking", "Repairing", "Writing", "Drawing"]
+Stage = Literal["Checking", "Repairing", "Writing", "Coding", "Drawing"]
 
 
 class Runtime(NamedTuple):
@@ -15,6 +15,10 @@ class Runtime(NamedTuple):
     on_progress: Callable[[Stage, float], None] | None = None
     """Gets the stage and the share of it that is done. It may raise to stop the job."""
 
+    def tell(self, stage: Stage, share: float) -> None:
+        if self.on_progress:
+            self.on_progress(stage, share)
+
     def counter(self, stage: Stage, total_frames: int) -> Callable[[int], None]:
         """Begin a stage, and return the function that takes its increments in frames."""
         done = 0
@@ -22,8 +26,7 @@ class Runtime(NamedTuple):
         def count(frames: int) -> None:
             nonlocal done
             done += frames
-            if self.on_progress:
-                self.on_progress(stage, min(1.0, done / max(1, total_frames)))  # a total may be an estimate
+            self.tell(stage, min(1.0, done / max(1, total_frames)))  # a total may be an estimate
 
         count(0)
         return count

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from spade_cli.arrays import Marks, Samples
-from spade_cli.audio import Target, open_source
+from spade_cli.audio import Source, Target, open_tracks
 from spade_cli.jobs.excerpt import within
 from spade_cli.jobs.recording import Recording
 from spade_cli.jobs.reports import Analysis, Repair
@@ -12,6 +14,9 @@ from spade_cli.jobs.search import parse_search
 from spade_cli.report.evidence import AUDIO_BYTES, PASSES, Evidence, Output
 from spade_cli.report.payload import After, Data, recording_data
 from spade_cli.report.places import MOST_PLACES
+
+_LONGEST_PRIMING_FRAMES = 2304
+_COMPARED_FRAMES = 1 << 14
 
 
 class Witness:
@@ -28,6 +33,7 @@ class Witness:
         audio_bytes: int = AUDIO_BYTES,
     ) -> None:
         self.is_excerpt = span != recording.whole
+        self._track = found.track
         self._is_doubtful = found.verdict == "doubtful"
         self._output: Output | None = None
         self._is_lossy = self._was_read_back = False
@@ -66,15 +72,31 @@ class Witness:
         """Take the output from its file. False if that does not line up with the input."""
         evidence = self._evidence
         output = Output(evidence)
-        with open_source(path) as source:
+        with open_tracks(path, "all") as sources:
+            source = next((each for each in sources if each.track_number == self._track), sources[0])
             if (source.rate_hz, source.channels) != (evidence.rate_hz, evidence.all_channels):
                 return False
-            for chunk in within(source.chunks(), range(len(evidence.span))):  # a codec may pad the end
+            start = self._priming_frames(source)
+            for chunk in within(
+                source.chunks(), range(start, start + len(evidence.span))
+            ):  # a codec may pad the end
                 output.add(chunk)
         if output.outliner.frames_seen < len(evidence.span):
             return False
         self._output, self._is_lossy, self._was_read_back = output, source.sample_format.lossy, True
         return True
+
+    def _priming_frames(self, output: Source) -> int:
+        """A video may keep its encoder's delay as sound, which then starts that much earlier."""
+        if not (output.stream.track and output.sample_format.lossy and self._evidence.excerpts):
+            return 0
+        excerpt = self._evidence.excerpts[0]
+        before, start = excerpt.before[:_COMPARED_FRAMES, 0], excerpt.place.frames.start
+        wanted = range(start, start + len(before) + _LONGEST_PRIMING_FRAMES)
+        heard = [chunk[:, self._evidence.channels[0]] for chunk in within(output.chunks(), wanted)]
+        after = np.concatenate([*heard, np.zeros(len(wanted))])[: len(wanted)]
+        energy = np.correlate(after**2, np.ones(len(before)))
+        return int(np.argmax(np.correlate(after, before) / np.sqrt(energy + 1e-12)))
 
     def data(self, report: Analysis) -> Data:
         after, note = None, None
@@ -85,6 +107,8 @@ class Witness:
                 note = "“After” is the repair before its lossy coding."
             elif self._is_lossy:
                 note = "The output is lossy, so the noise of its coding is part of the change."
+            elif report.limited_db:
+                note = "The limiter's work is part of the change."
         return recording_data(self._evidence, after) | {"doubtful": self._is_doubtful, "note": note}
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from spade_cli import SpadeError, declip_file
 from spade_cli.audio import replacing
-from spade_cli.jobs import file_repair
+from spade_cli.jobs import destination, levelling
 
 
 def snapshot():
@@ -19,8 +19,8 @@ def during_the_repair(monkeypatch):
     """Have something happen after the samples are written and before the output gets its name."""
 
     def arrange(event):
-        pour = file_repair._pour
-        monkeypatch.setattr(file_repair, "_pour", lambda *arguments: (pour(*arguments), event())[0])
+        pour = levelling._pour
+        monkeypatch.setattr(levelling, "_pour", lambda *arguments: (pour(*arguments), event())[0])
 
     return arrange
 
@@ -111,8 +111,8 @@ def test_an_input_swapped_before_the_writing_begins_is_kept(spade_here, recordin
         Path("other.wav").replace("x.wav")
         return open_target(*arguments, **options)
 
-    open_target, other = file_repair.open_target, recording("other.wav", seed=1).read_bytes()
-    monkeypatch.setattr(file_repair, "open_target", swap_and_open)
+    open_target, other = destination.open_target, recording("other.wav", seed=1).read_bytes()
+    monkeypatch.setattr(destination, "open_target", swap_and_open)
     assert spade_here("declip", recording("x.wav"), "x.wav", "-f").returncode == 1
     assert snapshot() == {"x.wav": other}
 

@@ -7,7 +7,7 @@ import signals
 import soundfile as sf
 
 from spade_cli import SpadeError, UsageError, declip_file
-from spade_cli.jobs import file_repair, spool
+from spade_cli.jobs import file_repair, levelling, spool
 from spade_cli.jobs.excerpt import within
 
 
@@ -36,7 +36,7 @@ def test_auto_gain_is_one_constant_and_just_enough(recording, repaired):
 def test_a_spool_on_disk_gives_the_same_and_leaves_nothing(recording, repaired, tmp_path, monkeypatch):
     source = recording("in.wav")
     _, from_memory = repaired(source)
-    monkeypatch.setattr(file_repair, "_SPOOL_MEMORY_BYTES", 1)
+    monkeypatch.setattr(levelling, "_SPOOL_MEMORY_BYTES", 1)
     assert np.array_equal(repaired(source)[1], from_memory)
     assert {path.name for path in tmp_path.iterdir()} == {"in.wav", "out.wav"}
 
@@ -149,8 +149,7 @@ def _cut_at_random(x, rng):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_spool_replays_the_repair_whatever_the_chunks(seed, monkeypatch):
-    monkeypatch.setattr(spool, "_READ_BYTES", 3 * spool._PATCH.itemsize)
+def test_a_spool_replays_the_repair_whatever_the_chunks(seed):
     rng = np.random.default_rng(seed)
     before = rng.standard_normal((200, 3))
     after = np.asfortranarray(before + (rng.random(before.shape) < seed / 9))

@@ -2,9 +2,17 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from spade_cli.arrays import Samples
-from spade_cli.audio import SampleFormat
+
+
+class Room(NamedTuple):
+    """The range that samples must keep to, and the size of the codes that they are rounded to."""
+
+    lowest: float
+    highest: float
+    step: float = 0
 
 
 def extremes(chunks: Iterable[Samples]) -> tuple[float, float]:
@@ -15,13 +23,13 @@ def extremes(chunks: Iterable[Samples]) -> tuple[float, float]:
     return low, high
 
 
-def fitting_gain_db(low: float, high: float, sample_format: SampleFormat) -> float:
-    """Zero if samples from `low` to `high` fit the format, or else just enough attenuation.
+def fitting_gain_db(low: float, high: float, room: Room) -> float:
+    """Zero if samples from `low` to `high` fit, or else just enough attenuation.
 
     The result is whole hundredths of a decibel, so that the reported figure is the exact gain.
     """
-    rounding = sample_format.step / 2
-    if sample_format.lowest - rounding < low and high < sample_format.highest + rounding:
+    rounding = room.step / 2
+    if room.lowest - rounding < low and high < room.highest + rounding:
         return 0.0
-    excess = max(low / sample_format.lowest, high / sample_format.highest)
+    excess = max(low / room.lowest, high / room.highest)
     return -math.ceil(100 * 20 * math.log10(excess)) / 100

@@ -1,0 +1,57 @@
+"""Running ffmpeg and ffprobe."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from spade_cli.audio.ffmpeg_log import LEVEL, Log
+from spade_cli.audio.scratch import scratch_file
+
+# Only containers that hold their own audio: a playlist would make ffmpeg open other files or addresses.
+_CONTAINERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dss,dts,dv,eac3,flac,flv,iff,loas,matroska,mov,mp3,mpc,mpc8,"
+    "mpeg,mpegts,mxf,nistsphere,nut,ogg,oma,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
+)
+
+
+def are_installed() -> bool:
+    return bool(shutil.which("ffmpeg") and shutil.which("ffprobe"))
+
+
+def reading(path: Path) -> list[str]:
+    """The arguments for an input. With "file:" before it, no name is taken for an option or an address."""
+    return ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", f"file:{path}"]
+
+
+@contextmanager
+def running(program: str, *arguments: str) -> Iterator[tuple["subprocess.Popen[bytes]", IO[bytes], Log]]:
+    """A child with its output and its log. It does not outlive the block."""
+    command = [shutil.which(program) or program, "-v", LEVEL]
+    command += ["-nostdin", *arguments] if program == "ffmpeg" else arguments
+    plain = os.environ | {"AV_LOG_FORCE_NOCOLOR": "1"}
+    with (
+        scratch_file() as log_path,
+        log_path.open("wb") as log,
+        log_path.open("rb") as log_reader,
+        subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=plain
+        ) as process,
+    ):
+        try:
+            assert process.stdout
+            yield process, process.stdout, Log(log_reader)
+        finally:
+            process.kill()
+            process.wait()
+
+
+def run(program: str, *arguments: str) -> tuple[bytes, str | None]:
+    """The output of a short run and, if it failed, why."""
+    with running(program, *arguments) as (process, output, log):
+        printed, status = output.read(), process.wait()
+        log.catch_up()
+    return printed, (log.complaint or f"exit status {status}") if status else None

@@ -1,0 +1,125 @@
+"""The one run of ffmpeg that codes the new sound and copies everything else."""
+
+from collections.abc import Callable
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from spade_cli.audio import Source, programs
+from spade_cli.audio.media import Media, start_of
+from spade_cli.audio.problems import FileProblem
+from spade_cli.video import tags
+from spade_cli.video.coding import Coding
+from spade_cli.video.containers import WRITING, Container
+from spade_cli.video.streams import WITH_TIMESTAMPS
+
+_OWN_TIMELINE = ("mov", "matroska")
+"""Their timestamps are kept. Those of others start anywhere and may jump, so ffmpeg moves them to zero."""
+_BROADCAST_TIMELINE = ("mpeg", "mpegts", "ogg")
+"""Here zero is the start of the first stream that is used, not of the first that there is."""
+_MOVIE_TIMESCALE_SINCE = 59  # libavformat of ffmpeg 5
+_OPUS_DELAY_HEEDED_SINCE = 60  # and of ffmpeg 6
+"""Earlier ones state Opus's delay in Matroska but leave it out of the timestamps, so the sound comes early."""
+_LIBOPUS_DELAY_S = 0.0065
+
+
+class Sound(NamedTuple):
+    """New samples for a track, waiting in a WAV file."""
+
+    source: Source
+    coding: Coding
+    path: Path
+    trim_db: float = 0
+
+
+def with_streams(
+    media: Media, copied: dict[int, str], sounds: list[Sound], container: Container
+) -> list[str]:
+    """The arguments that put each sound where its track lay, in the order of streams and in time."""
+    tracks = [sound.source.stream.track for sound in sounds if sound.source.stream.track]
+    replaced = {track.entry["index"]: number for number, track in enumerate(tracks, start=1)}
+    indices = sorted({*copied, *replaced})
+    original, zero_s = [*WITH_TIMESTAMPS, *programs.reading(media.path())], _zero_s(media, indices)
+    opus_is_early = container.demuxer == "matroska" and media.libavformat_version < _OPUS_DELAY_HEEDED_SINCE
+    inputs, input_of = [original], {}
+    for sound, track in zip(sounds, tracks, strict=True):
+        delay_s = _LIBOPUS_DELAY_S if opus_is_early and sound.coding.codec == "opus" else 0
+        inputs.append([*_shift(track.start_s - zero_s + delay_s), *sound.coding.reading(sound.path)])
+    for track in media.tracks if opus_is_early else ():
+        index = track.entry["index"]
+        if track.entry.get("codec_name") == "opus" and index in copied.keys() - replaced.keys():
+            input_of[index] = len(inputs)
+            inputs.append([*_shift(_zero_s(media, [index]) - zero_s + track.opus_pre_skip_s()), *original])
+    arguments = ["-copyts"] if media.demuxer in _OWN_TIMELINE else []
+    arguments += chain.from_iterable(inputs)
+    if media.demuxer in _BROADCAST_TIMELINE and (moved := [*replaced, *input_of]):
+        # These must count as used, though they now come from another input.
+        arguments += [
+            *(word for index in moved for word in ("-map", f"0:{index}")),
+            "-c",
+            "copy",
+            "-f",
+            "null",
+            "-",
+        ]
+    for position, index in enumerate(indices):
+        entry = media.streams[index]
+        if number := replaced.get(index):
+            roles = "+".join(role for role, is_set in entry.get("disposition", {}).items() if is_set)
+            arguments += [
+                *_coded(sounds[number - 1], number, position),
+                f"-disposition:{position}",
+                roles or "0",
+            ]
+            arguments += tags.dropping(entry, f"-metadata:s:{position}")
+        else:
+            arguments += ["-map", f"{input_of.get(index, 0)}:{index}", f"-c:{position}", copied[index]]
+        arguments += [f"-map_metadata:s:{position}", f"0:s:{index}"]
+    # Unless it is asked to map the tags, ffmpeg drops the date.
+    arguments += ["-map_metadata", "0", "-map_chapters", "0"]
+    arguments += tags.dropping(media.container, "-metadata", sound_changed=bool(sounds))
+    if tags.needs_free_names(media, container):
+        arguments += ["-movflags", "+use_metadata_tags"]
+    if container.demuxer == "mov" and sounds and media.libavformat_version >= _MOVIE_TIMESCALE_SINCE:
+        # A late start is otherwise rounded down to whole milliseconds.
+        arguments += ["-movie_timescale", str(sounds[0].source.rate_hz)]
+    return arguments
+
+
+def alone(sound: Sound) -> list[str]:
+    """The arguments for a file of this sound only, with the tags of its WAV file."""
+    return [*sound.coding.reading(sound.path), *_coded(sound, 0, 0)]
+
+
+def run(arguments: list[str], container: Container, path: Path, on_seconds: Callable[[float], None]) -> None:
+    """`on_seconds` hears how far the output has got, and may raise to stop."""
+    output = [*WRITING, "-f", container.muxer, f"file:{path}"]
+    with programs.running("ffmpeg", "-progress", "pipe:1", *arguments, *output) as (process, progress, log):
+        for line in progress:
+            name, _, value = line.strip().partition(b"=")
+            if name == b"out_time_us" and value.isdigit():
+                on_seconds(int(value) / 1e6)
+        status = process.wait()
+        log.catch_up()
+    if status or log.write_error:  # older versions exit with 0 when the disk fills at the very end
+        raise FileProblem(
+            f"ffmpeg could not write it ({log.write_error or log.complaint or f'exit status {status}'})"
+        )
+
+
+def _coded(sound: Sound, input_number: int, position: int) -> list[str]:
+    trim = [f"-filter:{position}", f"volume={sound.trim_db:.2f}dB"] if sound.trim_db else []
+    return ["-map", f"{input_number}:0", *sound.coding.writing(position), *trim]
+
+
+def _shift(seconds: float) -> list[str]:
+    return ["-itsoffset", f"{seconds:.6f}"]
+
+
+def _zero_s(media: Media, used: list[int]) -> float:
+    """The input's timestamp that becomes zero."""
+    if media.demuxer in _OWN_TIMELINE:
+        return 0
+    starts = [start_of(media.streams[index]) for index in used if "start_time" in media.streams[index]]
+    first_used = min(starts, default=0) if media.demuxer in _BROADCAST_TIMELINE else start_of(media.container)
+    return max(first_used, start_of(media.container))
