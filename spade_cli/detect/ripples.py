@@ -36,7 +36,7 @@ class Ripples(NamedTuple):
     spread: float  # how far under the level four dips in five stay
     scatter: float  # near 1 for noise, and near 0 for a held note, whose dips come back at the same depth
     on_top: float  # the share of the samples down to there that lie on the very top
-    is_rough: bool  # the widest tops have dips too, which exact clipping would have smoothed away
+    roughness: float  # 1 if the widest tops have as many dips as smearing leaves; exact ones have none
 
 
 def find_under(side: Side, top: float) -> Plateau | None:
@@ -58,11 +58,11 @@ def find_under(side: Side, top: float) -> Plateau | None:
 
 def _is_proven(side: Side, ripples: Ripples) -> bool:
     """Whether the ripples need no other evidence. The more of them the top cut off, the more it proves."""
-    if not ripples.is_rough or ripples.scatter < _STEADY:
-        return False
     is_clear = ripples.significance > _CLEAR and ripples.spread < _NARROW and ripples.scatter > _SCATTERED
-    if is_clear and ripples.on_top > _ON_TOP:
+    if is_clear and ripples.on_top > _ON_TOP and ripples.roughness > 0.5:
         return True
+    if ripples.roughness < 1 or ripples.scatter < _STEADY:
+        return False
     # A codec smears both signs alike, while the humps of a held note are on one side.
     other = Side.of(-side.samples, rate_hz=side.rate_hz, step=side.step)
     mirrored = measure_ripples(other, float(other.peaks.max()))
@@ -70,9 +70,9 @@ def _is_proven(side: Side, ripples: Ripples) -> bool:
         return False
     apart = abs(mirrored.level + mirrored.spread - ripples.level - ripples.spread)
     agrees = apart < 0.01 + 0.4 * ripples.spread
-    if mirrored.is_rough and min(mirrored.significance, ripples.significance) > _OVERWHELMING:
+    if mirrored.roughness >= 1 and min(mirrored.significance, ripples.significance) > _OVERWHELMING:
         return max(mirrored.on_top, ripples.on_top) > (_ON_TOP / 4 if agrees else _ON_TOP)
-    is_sure = ripples.spread < 1.5 * _NARROW or (mirrored.is_rough and mirrored.significance > _CERTAIN)
+    is_sure = ripples.spread < 1.5 * _NARROW or (mirrored.roughness >= 1 and mirrored.significance > _CERTAIN)
     return agrees and is_sure and ripples.on_top > _ON_TOP * 2 / 3
 
 
@@ -114,18 +114,18 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     scatter = _scatter(in_order[in_band])
     on_top = np.count_nonzero(depths <= _SHALLOWEST) / np.count_nonzero(depths <= deep)
     return Ripples(
-        float(significance[best]), level, spread, scatter, on_top, _is_rough(depths <= deep, is_dip)
+        float(significance[best]), level, spread, scatter, on_top, _roughness(depths <= deep, is_dip)
     )
 
 
-def _is_rough(in_top: NDArray[np.bool_], is_dip: NDArray[np.bool_]) -> bool:
+def _roughness(in_top: NDArray[np.bool_], is_dip: NDArray[np.bool_]) -> float:
     starts, stops = runs_of(in_top[:, 1:-1].ravel())
     widths = np.sort(stops - starts)
     if not len(widths):
-        return False
+        return 0.0
     wide = stops - starts >= widths[np.searchsorted(np.cumsum(widths), 0.5 * widths.sum())]
     dips = np.add.reduceat((is_dip & in_top[:, 1:-1]).ravel(), starts, dtype=int)
-    return bool(dips[wide].mean() >= min(_DIPS_IN_TOP, np.mean((stops - starts)[wide]) / 12))
+    return float(dips[wide].mean() / min(_DIPS_IN_TOP, np.mean((stops - starts)[wide]) / 12))
 
 
 def _highest_cells(side: Side, top: float) -> Indices:

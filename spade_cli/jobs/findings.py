@@ -44,9 +44,10 @@ def describe_finding(report: Analysis, *, by_hand: bool) -> Iterator[str]:
 
 def describe_remedy(report: Analysis, *, preset: str) -> Iterator[str]:
     """What a repair did about it."""
-    yield f"  Repaired them with the {preset} preset."
     if report.remedy:
-        yield f"  The repair {report.remedy}."
+        yield f"  The repair ({preset} preset) {report.remedy}."
+    else:
+        yield f"  Repaired them with the {preset} preset."
 
 
 def suggested_flag(report: Analysis) -> str | None:
@@ -63,9 +64,9 @@ def _finding(report: Analysis, *, by_hand: bool) -> str:
         return "no clipping found, so the sound is left alone."
     if report.verdict == "doubtful":
         return "may be clipped, but the evidence is weak, so the sound is left alone."
-    return (
-        f"found {count(report.clipped_samples, 'clipped sample')} ({_percent(report)}) at {_heights(report)}."
-    )
+    is_beyond = any(level.kind in ("saturated", "wrapped") for level in report.levels)
+    noun, where = ("overloaded sample", "beyond") if is_beyond else ("clipped sample", "at")
+    return f"found {count(report.clipped_samples, noun)} ({_percent(report)}) {where} {_heights(report)}."
 
 
 def _doubt(report: Analysis) -> Iterator[str]:

@@ -56,7 +56,7 @@ class Clues:
         sizes = abs(self.loudest_rows(4))
         sizes = sizes[sizes > 0.97 * self.plain.peak]
         is_flat = np.count_nonzero(sizes >= self.plain.peak * (1 - 1e-4) - 2 * self.step) > 0.85 * len(sizes)
-        return bool(is_flat) and self.plain.verdict == "clipped"
+        return bool(is_flat) and len(sizes) >= 8 and self.plain.verdict == "clipped"
 
     def throughout(self, channel: int, lower: float | None, upper: float | None, kind: LevelKind) -> Level:
         """A level that holds for the whole recording."""

@@ -22,14 +22,17 @@ SPECTROGRAM_RANGE_DB = 90
 def draw_panels(figure: Figure, view: View, curves: Sequence[Curve], *, with_spectrograms: bool) -> None:
     heights = [3, 0.9, 4, 3] if with_spectrograms else [3, 0.9, 4]
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    overview = figure.add_subplot(rows[0])
-    _overview(overview, view)
-    _clipped_share(figure.add_subplot(rows[1], sharex=overview), view)
-    cells = _cells(figure, rows[2], (5, 3.4, 2.4) if curves else (5, 3))
-    _close_up(cells[0], view)
-    _histogram(cells[1], view)
+    wave_cell, share_cell = rows[0], rows[1]
     if curves:
-        _curves(cells[2], curves)
+        top = rows[:2].subgridspec(2, 2, height_ratios=heights[:2], width_ratios=(3, 1))
+        wave_cell, share_cell = top[0, 0], top[1, 0]
+        _curves(figure.add_subplot(top[:, 1]), curves)
+    overview = figure.add_subplot(wave_cell)
+    _overview(overview, view)
+    _clipped_share(figure.add_subplot(share_cell, sharex=overview), view)
+    left, right = _cells(figure, rows[2], (5, 3))
+    _close_up(left, view)
+    _histogram(right, view)
     if with_spectrograms:
         _spectrograms(figure, _cells(figure, rows[3], (1, 1)), view)
 
@@ -50,7 +53,7 @@ def _overview(axes: Axes, view: View) -> None:
         axes.stairs(restored.high, edges_s, baseline=recorded.high, fill=True, color=SKY, label="restored")
         axes.stairs(restored.low, edges_s, baseline=recorded.low, fill=True, color=SKY)
     axes.axvline(view.close_up_s, color=INK, linestyle=":", linewidth=1.2, label="close-up", zorder=3)
-    axes.set(title="The excerpt" if view.is_excerpt else "The whole recording", ylabel=AMPLITUDE)
+    axes.set(title="The excerpt" if view.is_excerpt else "The whole recording", ylabel="Amplitude")
     axes.set(xlim=(edges_s[0], edges_s[-1]), ylim=(-view.reach, view.reach))
     axes.tick_params(labelbottom=False)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0, borderaxespad=0.4)
@@ -128,7 +131,7 @@ def _curves(axes: Axes, curves: Sequence[Curve]) -> None:
     for index, curve in enumerate(curves):
         axes.plot(curve.original, curve.recorded, color=VERMILION, label=None if index else "found")
     axes.set(title="The saturation curve", xlabel="Original", ylabel="Recorded")
-    axes.legend(loc="upper left", borderaxespad=0.2)
+    axes.legend(loc="lower right", borderaxespad=0.2)
 
 
 def _spectrograms(figure: Figure, pair: list[Axes], view: View) -> None:

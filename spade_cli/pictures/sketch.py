@@ -108,7 +108,9 @@ def close_up(samples: Samples, marks: Marks, *, within: slice, rate_hz: int) -> 
         starts, stops = (
             np.flatnonzero(np.diff(marks[within, channel] != 0, prepend=0, append=0)).reshape(-1, 2).T
         )
-        longest = np.argmax(stops - starts)
+        # Beyond a low knee the longest run may be a faint one, so its height counts too.
+        heights = np.maximum.reduceat(abs(samples[within, channel]) * (marks[within, channel] != 0), starts)
+        longest = np.argmax((stops - starts) * heights**2)
         centre, run = (starts[longest] + stops[longest]) // 2, stops[longest] - starts[longest]
         width = int(np.clip(16 * run, 100, max(100, 0.05 * rate_hz, 3 * run)))
     else:

@@ -24,8 +24,21 @@ def test_clipped(find, name, lower, upper):
     assert [(at.lower, at.upper) for at in found.levels] == [pytest.approx((lower, upper), abs=0.005)]
 
 
-def test_light_clipping_under_lossy_coding_is_noticed(find):
-    assert find(*sf.read(AUDIO / "clipped" / "speech_lossy_light.flac"))[0].verdict != "clean"
+def test_light_clipping_under_lossy_coding_is_found(find):
+    assert find(*sf.read(AUDIO / "clipped" / "speech_lossy_light.flac"))[0].verdict == "clipped"
+
+
+def test_crushed_speech_is_found(find):
+    assert find(*sf.read(AUDIO / "clipped" / "speech_crushed.wav"))[0].clipped_percent > 15
+
+
+def test_a_decoded_file_gets_as_many_marks_as_its_mp3(find):
+    found = find(*sf.read(AUDIO.parent / "cases" / "lossy_decoded.wav"))[0]
+    assert found.clipped_samples == pytest.approx(4200, rel=0.1)
+
+
+def test_a_quiet_held_cry_is_left_alone(find):
+    assert find(*sf.read(AUDIO.parent / "cases" / "quiet_tail.wav"))[0].verdict == "clean"
 
 
 def test_field_recorder_tone(find):

@@ -75,6 +75,37 @@ def test_resampling(find, ratio):
     assert_repaired(x, y, round(RATE_HZ * ratio), 8)
 
 
+@pytest.mark.parametrize(("container", "percent"), [("OGG", 5), ("MP3", 2), ("OGG", 30)])
+def test_the_smeared_top_under_a_decoders_clipped_overshoot(find, coded, container, percent):
+    x, y = (2 * signal for signal in pair(percent=percent))
+    on_rails = coded(0.5 * y, RATE_HZ, container).clip(-0.5, 0.5) * 2
+    found, marks, _ = find(on_rails, RATE_HZ)
+    assert {at.kind for at in found.levels} == {"smeared"}
+    assert np.mean(marks[abs(x) > 1] != 0) > 0.97
+    assert_repaired(x, on_rails, RATE_HZ, 6)
+
+
+def test_resampled_tops_on_the_rails(find):
+    x, y = (resampled(2 * signal, 0.25) for signal in pair())
+    _, marks, _ = find(y, RATE_HZ // 4)
+    assert np.mean(marks[abs(x) > 1.02] != 0) > 0.97
+
+
+def test_exact_tops_of_a_two_humped_note_get_no_deeper_marks(find):
+    phase = 2 * np.pi * 147 * np.arange(2 * RATE_HZ) / RATE_HZ
+    x = (np.sin(phase) + 0.3 * np.sin(3 * phase + 0.4)) * np.linspace(0.95, 1.15, len(phase))
+    _, marks, samples = find(x, RATE_HZ)
+    assert np.array_equal(marks != 0, (samples == -1) | (samples == 1 - 2**-15))
+
+
+def test_a_few_straight_crests_among_many_are_no_moving_level(find):
+    x = 0.3 * np.sin(2 * np.pi * 400 * np.arange(2 * RATE_HZ) / RATE_HZ) * np.linspace(1, 0.5, 2 * RATE_HZ)
+    x += 0.002 * np.random.default_rng(0).standard_normal(len(x))
+    for top in range(8020, 56000, 9600):
+        x[top - 4 : top + 5] = np.linspace(x[top - 4], x[top + 4], 9)
+    assert find(x, RATE_HZ)[0].verdict != "clipped"
+
+
 @pytest.mark.parametrize("corner_hz", [2, 5, 20])
 def test_tops_tilted_by_a_high_pass(find, corner_hz):
     x, y = (high_passed(signal, corner_hz) for signal in pair(seconds=3))

@@ -16,10 +16,11 @@ from spade_cli.overloads.saturated.undo import Bend, straighten
 from spade_cli.overloads.stage import Curve, Stage, Suspicion
 
 _QUICK_EXCERPTS, _EXCERPTS = 6, 24
-_PROMISING = 0.015  # nats for each sample, by the quick test
+_PROMISING = 0.04  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
 _OVERSHOT = 0.98  # of the top; hiss alone leaves a pile nearer to it
-_EXACT_STEEPENING = 12.0  # a fit that gets this steep on both sides was not blurred by a codec
+_UNBLURRED = 8.0  # a codec seldom leaves a curve that steepens this much
+_GRADUAL_SLOPE = 1.15  # halfway up
 _LOSS_UNDER_SMEARED = 0.07  # short of this, a smeared top is all there is to repair
 _KNEE_SLOPE = 1.01  # under this the curve counts as straight, and no sample changes
 _STEEPEST = 20.0  # beyond this slope the hiss wins, and the declipper does better
@@ -38,7 +39,7 @@ class Standard(NamedTuple):
 
 _CERTAIN = (
     Standard(0.03, 4, 3.5, 0, 0.025),
-    Standard(0.008, 3, 7.0, 5.0, 0.025),
+    Standard(0.008, 3, 7.0, 0, 0.025),
     Standard(0.05, 5, 2.2, 1.9, 0.08),
 )
 _SUSPECT = (Standard(0.015, 2, 1.5, 0, 0.04), Standard(0.015, 2, 2.5, 0, 0.015))
@@ -102,11 +103,12 @@ def _case(clues: Clues, channel: int) -> _Case | None:
     excerpts = excerpts[: max(_QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
     excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
     fit = fit_curve(excerpts, tops, clues.rate_hz)
-    steepening = [quantile(side, 0.99) / quantile(side, 0.7) for side in fit.slopes()]
-    smeared = _smeared_floors(clues, channel, tops) if min(steepening) < _EXACT_STEEPENING else {}
-    bends = {}
+    steepening = [_steepening(side) for side in fit.slopes()]
+    bends, smeared = {}, False
     for sign, slopes, heights, top in zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True):
-        if bend := _bend(slopes, heights, top, smeared.get(sign, np.inf)):
+        smeared_from = _smeared_from(clues, channel, sign, slopes, top)
+        smeared |= smeared_from < top
+        if bend := _bend(slopes, heights, top, smeared_from):
             bends[sign] = bend
     straightened = straighten(excerpts.reshape(-1, 1), 0, bends={(0, at): bend for at, bend in bends.items()})
     lost = (straightened.samples[:, 0] - excerpts.ravel())[straightened.marks[:, 0] == 0]
@@ -117,16 +119,21 @@ def _case(clues: Clues, channel: int) -> _Case | None:
     return _Case(bends, Standard(quantile(fit.gains, 0.6), sounds, max(steepening), min(steepening), loss))
 
 
-def _smeared_floors(clues: Clues, channel: int, tops: tuple[float, float]) -> dict[int, float]:
-    """For each sign, where a smeared top begins that samples overshoot. No curve holds within that."""
+def _smeared_from(clues: Clues, channel: int, sign: int, slopes: Floats, top: float) -> float:
+    """Where a smeared top begins on this side. Its ripples follow no curve, so the declipper gets them."""
     levels = [level for level in clues.plain.levels if level.channel == channel and level.smeared]
-    sizes = [abs(side or 0) for level in levels for side in (level.lower, level.upper)]
-    if not levels or max(sizes) > _OVERSHOT * max(tops):
-        return {}
+    highest = max((abs((level.upper if sign > 0 else level.lower) or 0) for level in levels), default=0)
+    # A curve piles samples up too: at its very top, or under it if it is gradual.
+    is_curve = highest > _OVERSHOT * top or quantile(slopes) > _GRADUAL_SLOPE
+    if not highest or (is_curve and _steepening(slopes) > _UNBLURRED):
+        return np.inf
     pairs = zip(clues.excerpts, clues.start_frames, strict=True)
     marks = np.array([clues.plain.marks(excerpt.T, start)[:, channel] for excerpt, start in pairs])
-    marked = {sign: sign * clues.excerpts[:, channel][marks == sign] for sign in (-1, 1)}
-    return {sign: float(values.min()) for sign, values in marked.items() if len(values)}
+    return float(np.min(sign * clues.excerpts[:, channel][marks == sign], initial=np.inf))
+
+
+def _steepening(slopes: Floats) -> float:
+    return quantile(slopes, 0.99) / quantile(slopes, 0.7)
 
 
 def _bend(slopes: Floats, heights: Floats, top: float, smeared_from: float) -> Bend | None:

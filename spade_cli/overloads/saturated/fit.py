@@ -22,6 +22,8 @@ _GRID = np.linspace(0, 1, 1001)
 _RISES = np.clip((_GRID - KNOTS[:-1, None]) / np.diff(KNOTS)[:, None], 0, 1)
 _BENDS = (np.cumsum(_RISES, axis=1) - _RISES / 2) * _GRID[1]
 
+_POWERS = np.array([9, 9, 3])  # of the quick test's parts
+
 _FRAME_S = 0.04
 # A converter or a codec cuts off the top of the spectrum after the curve, and any inverse would seem to
 # spoil that silence. A narrower band is safer from this, and holds less evidence.
@@ -45,23 +47,24 @@ class Fit(NamedTuple):
 
 
 def first_gain(excerpts: Floats, rate_hz: int) -> float:
-    """The most that one step toward a typical curve gains on either side. It is far quicker than the fit."""
-    signal = excerpts.astype(np.float32)
+    """What one step toward a curve of three parts would gain: a gentle bend, and a knee on either side.
+
+    It takes a thirtieth of the fit's time.
+    """
+    signal = (excerpts / abs(excerpts).max()).astype(np.float32)
     sides = np.maximum(np.stack([-signal, signal]), 0)
-    tops = sides.max(axis=(1, 2), keepdims=True) + np.float32(1e-20)
-    rises = np.square(np.square(np.square(sides / tops)))
-    base, *parts = _spectra(np.stack([signal, *(signal * rises)]) / tops.max(), rate_hz, overlap=1)
-    weights = _weights(base)
-    counts = (
-        9 * _band_share(rate_hz) * _frames(rises, rate_hz, overlap=1) @ _window(rate_hz, signal.shape[1]) ** 2
+    knees = np.square(
+        np.square(np.square(sides / (sides.max(axis=(1, 2), keepdims=True) + np.float32(1e-9))))
     )
-    slopes = [
-        count.sum() - 2 * np.vdot(weights * base, part).real
-        for count, part in zip(counts, parts, strict=True)
-    ]
-    bends = [4 * np.vdot(weights * part, part).real + 1e-30 for part in parts]
-    gain = max(slope * abs(slope) / bend for slope, bend in zip(slopes, bends, strict=True))
-    return float(gain / (2 * base.size))
+    rises = np.concatenate([knees, np.square(signal)[None]])
+    spectra = _spectra(np.concatenate([signal[None], signal * rises]), rate_hz, overlap=1)
+    rows = (spectra * np.sqrt(_weights(spectra[0]))).reshape(4, -1).view(np.float32)
+    products = 2 * (rows[1:] @ rows.T).astype(float)
+    counts = (_frames(rises, rate_hz, overlap=1) @ _window(rate_hz, signal.shape[1]) ** 2).sum(axis=(1, 2))
+    pulls = _band_share(rate_hz) * counts * _POWERS - products[:, 0]
+    step = np.linalg.solve(products[:, 1:] + 1e-3 * np.eye(3), pulls)
+    steepens = (step * _POWERS)[:2].max() + step[2] * _POWERS[2] > 0
+    return float(pulls @ step / (4 * spectra[0].size)) if steepens else 0.0
 
 
 def fit_curve(excerpts: Floats, tops: tuple[float, float], rate_hz: int) -> Fit:

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from overloading import RATE_HZ, filtered, hiss, hot, kinds_found, low_cut, repaired, wave
+from signals import drums, music
+
+# The response, the words for it, and the least gain in dB.
+FILTERS = {
+    "capacitor": (lambda s: s / (s + 20), "at about 20 Hz", 15),
+    "low-cut": (low_cut, "at about 8", 15),
+    "low-pass": (lambda s: 1 / (1 + s / 1500), "at about 1.5 kHz", 15),
+    "shelf": (lambda s: (s + 500) / (s + 250) / 2, "at about 3", 15),
+    "telephone": (lambda s: low_cut(s, 300) / (1 + 1.414 * s / 3400 + (s / 3400) ** 2), "Hz and 3.4 kHz", 12),
+}
+
+
+def through(response, x, offset=0.0):
+    ideal, damaged = (filtered(0.4 * signal, response) + offset for signal in (x, x.clip(-1, 1)))
+    return ideal, damaged + hiss(x.shape)
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_clipping_under_a_filter(name):
+    response, words, least_gain_db = FILTERS[name]
+    found, _, _, gain_db = repaired(*through(response, hot(5)))
+    assert gain_db > least_gain_db
+    assert found.repairs == ("filter",)
+    assert words in found.cause
+    assert [(at.kind, at.smeared) for at in found.levels] == [("filtered", True)]
+
+
+def test_the_level_is_that_before_the_filter_whatever_offset_came_after():
+    found, _, _, gain_db = repaired(*through(low_cut, hot(5, channels=2), offset=0.01))
+    assert gain_db > 14
+    assert [(at.lower, at.upper) for at in found.levels] == [pytest.approx((-0.4, 0.4), rel=0.05)] * 2
+    assert found.clipped_percent == pytest.approx(5, abs=1)
+
+
+def test_samples_far_from_any_peak_stay_as_they_are():
+    x = np.vstack([hot(5), 0.3 * music(2, seed=1)])
+    _, recorded, restored, _ = repaired(*through(low_cut, x))
+    assert not np.array_equal(restored, recorded)
+    assert np.array_equal(restored[-RATE_HZ:], recorded[-RATE_HZ:])
+
+
+@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("sound", [music, drums])
+def test_a_filter_alone_is_no_overload(name, sound):
+    assert not kinds_found(through(FILTERS[name][0], sound(2))[1])
+
+
+@pytest.mark.parametrize("duty", [0.5, 0.2])
+def test_a_synthesisers_filtered_square_wave_is_left_alone(duty):
+    square = wave(lambda phase: np.sign(phase - duty))
+    assert not kinds_found(through(low_cut, square)[1])
+
+
+def mid_side(mid):
+    side = 0.3 * np.roll(music(len(mid) / RATE_HZ, seed=3), 100)
+    return 0.3 * np.hstack([mid + side, mid - side])
+
+
+def test_a_clipped_mid_that_was_stored_as_left_and_right():
+    mid = hot(5)
+    found, recorded, restored, gain_db = repaired(mid_side(mid), mid_side(mid.clip(-1, 1)))
+    assert gain_db > 15
+    assert found.repairs == ("filter",)
+    assert "clipped in the mid," in found.cause
+    assert np.array_equal(restored[abs(mid[:, 0]) < 0.999], recorded[abs(mid[:, 0]) < 0.999])
+    assert np.diff(restored) == pytest.approx(np.diff(recorded), abs=1e-12)
+
+
+def test_unclipped_mid_and_side_are_left_alone():
+    assert not kinds_found(mid_side(hot(5)))
