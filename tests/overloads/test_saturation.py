@@ -74,8 +74,11 @@ def test_a_held_note_with_rounded_crests_is_left_alone_until_the_user_vouches():
     assert repaired(ideal, damaged, repair="saturation").gain_db > 6
 
 
-def test_gentle_saturation_is_doubtful_and_names_its_flag():
-    ideal, damaged = through(np.tanh, 1.4 * music(3))
+def test_two_sounds_are_too_few_so_the_file_is_doubtful_and_names_its_flag():
+    notes = wave(
+        lambda phase: np.sin(2 * np.pi * phase) + 0.4 * np.sin(4 * np.pi * phase + 1), [147, 233], 1.024
+    )
+    ideal, damaged = through(np.tanh, notes * np.tile(np.linspace(1.4, 0.1, len(notes) // 2), 2)[:, None])
     found = spade_cli.analyze(stored(damaged), RATE_HZ)
     assert (found.verdict, found.suggested_repair) == ("doubtful", "saturation")
     assert repaired(ideal, damaged, repair="saturation").gain_db > 6
