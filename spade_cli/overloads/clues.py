@@ -53,10 +53,11 @@ class Clues:
     @cached_property
     def is_cut_flat(self) -> bool:
         """Whether the tops are flat to the code, so that nothing came after the clipping."""
-        sizes = abs(self.loudest_rows(4))
-        sizes = sizes[sizes > 0.97 * self.plain.peak]
-        is_flat = np.count_nonzero(sizes >= self.plain.peak * (1 - 1e-4) - 2 * self.step) > 0.85 * len(sizes)
-        return bool(is_flat) and len(sizes) >= 8 and self.plain.verdict == "clipped"
+        if not self.plain.levels or any(level.smeared for level in self.plain.levels):
+            return False
+        sizes, peak = abs(self.loudest_rows(4)), self.plain.peak
+        on_top, near = (np.count_nonzero(sizes >= peak * share - 2 * self.step) for share in (0.9999, 0.99))
+        return bool(on_top >= max(8, 0.75 * near))
 
     def throughout(self, channel: int, lower: float | None, upper: float | None, kind: LevelKind) -> Level:
         """A level that holds for the whole recording."""

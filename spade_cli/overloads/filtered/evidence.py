@@ -12,8 +12,8 @@ from spade_cli.overloads.filtered.tops import Tops
 from spade_cli.overloads.filtered.undo import MARGIN_S, Filter, unfilter
 from spade_cli.overloads.stage import Stage, Suspicion
 
-_QUICK_EXCERPTS, _EXCERPTS = 5, 14
-_PROMISING = 0.05  # of the loudest steps stand still under a common filter; smooth crests give 0.03
+_QUICK_EXCERPTS, _EXCERPTS = 3, 14
+_PROMISING = 0.02  # of the quick test; one clean recording in fifty passes, and costs a fit
 _STARTS = 3
 _FLAT_SHARE = 0.015  # of its steps, for an excerpt to count as a witness
 # Of a fit's strength. Clean sound reaches about 4 once a filter is fitted to it, and held notes 7.

@@ -1,5 +1,6 @@
 """Find the inverse filter under which the loudest samples stand still."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from spade_cli.overloads.filtered.response import BEND, DOUBLE_SUM, FIRST_SHELF,
 Table = NDArray[np.float32]
 
 _STEP_HZ = 16000  # slopes are taken at about this rate, which averages the hiss of higher ones
+_EDGES = 32  # an excerpt fades in and out over one such part of it
 _TOP = 0.7  # of an excerpt's peak: drift leaves some tops this low
-_ROUGH = 0.1  # of the usual slope: how still a top is under the nearest of the common filters
+_ROUGH = 0.05  # of the usual slope: how still a top is under the nearest of the common filters
 _FINE = (0.0025, 0.005, 0.01, 0.02, 0.04, 0.08)  # and under the right one, by the hiss
 _ROUGH_STEPS = 192  # of each excerpt, where it is loudest
 _TERM_COST = 0.03  # the share by which a further term must improve the evidence
@@ -35,11 +37,8 @@ class Fit(NamedTuple):
 
 def terms_of(excerpts: Floats, rate_hz: int) -> Terms:
     frames, lag = excerpts.shape[1], max(1, round(rate_hz / _STEP_HZ))
-    edge = frames // 32
-    taper = (
-        np.sin(np.pi / 2 * np.minimum(1, np.minimum(np.arange(frames), np.arange(frames)[::-1]) / edge)) ** 2
-    )
-    factors = response.terms(np.fft.rfftfreq(frames, 1 / rate_hz))[SLOPE:, None].astype(np.complex64)
+    edge = frames // _EDGES
+    taper, factors = _taper_and_factors(frames, rate_hz)
     rest = np.fft.irfft(np.fft.rfft((excerpts * taper).astype(np.float32)) * factors, frames)
     # Sums reach too far for a transform of so short an excerpt.
     sums = [excerpts, once := response.summed(excerpts, rate_hz), response.summed(once, rate_hz)]
@@ -56,17 +55,29 @@ def terms_of(excerpts: Floats, rate_hz: int) -> Terms:
     return Terms((heights[..., 1:] + heights[..., :-1]) / 2, np.diff(heights), abs(heights[ONE, :, 1:]))
 
 
+@lru_cache(maxsize=4)
+def _taper_and_factors(frames: int, rate_hz: int) -> tuple[Floats, NDArray[np.complex64]]:
+    from_end = np.minimum(np.arange(frames), np.arange(frames)[::-1])
+    taper = np.sin(np.pi / 2 * np.minimum(1, from_end / (frames // _EDGES))) ** 2
+    return taper, response.terms(np.fft.rfftfreq(frames, 1 / rate_hz))[SLOPE:, None].astype(np.complex64)
+
+
 def rough_scores(terms: Terms) -> Floats:
-    """For each of the common filters, the share of the loudest stretches that it makes flat on top."""
-    steps = min(_ROUGH_STEPS, terms.loudness.shape[1])
-    running = np.cumsum(np.pad(terms.loudness**4, ((0, 0), (1, 0))), axis=1)
-    chosen = ((running[:, steps:] - running[:, :-steps]).argmax(axis=1)[:, None] + np.arange(steps))[None]
+    """For each common filter, by what share the loudest stretches are flatter on top than smooth crests."""
+    excerpts, length = terms.loudness.shape
+    steps = min(_ROUGH_STEPS, length)
+    running = np.cumsum(np.square(np.square(terms.loudness)), axis=1)
+    firsts = (running[:, steps - 1 :] - running[:, : length - steps + 1]).argmax(axis=1)
+    chosen = ((firsts + length * np.arange(excerpts))[:, None] + np.arange(steps)).ravel()
     filters = response.common_filters().astype(np.float32)
     heights, slopes = (
-        np.tensordot(filters, np.take_along_axis(table, chosen, axis=2), 1) for table in terms[:2]
+        (filters @ table.reshape(TERMS, -1).take(chosen, axis=1)).reshape(-1, excerpts, steps)
+        for table in terms[:2]
     )
-    heights, slopes = abs(heights), slopes**2
-    still = np.maximum(1 - slopes / (_ROUGH**2 * 2 * slopes.mean(axis=2, keepdims=True) + 1e-30), 0)
+    heights, slopes = abs(heights), np.square(slopes)
+    slopes /= 2 * _ROUGH**2 * slopes.mean(axis=2, keepdims=True) + np.float32(1e-30)
+    # Slopes that are spread evenly gain as much from the first part as they lose to the second.
+    still = np.maximum(1 - slopes, 0) - np.maximum(0.25 - slopes / 64, 0)
     still *= heights > _TOP * heights.max(axis=2, keepdims=True)
     return np.asarray(still.mean(axis=(1, 2)), float)
 
@@ -114,7 +125,10 @@ def _support(start: Floats) -> list[int]:
 
 def _applied(terms: Terms, weights: Floats) -> tuple[Table, Table, NDArray[np.bool_]]:
     """The heights, the slopes as shares of each excerpt's usual one, and which steps are near the top."""
-    heights, slopes = (np.tensordot(weights.astype(np.float32), table, 1) for table in terms[:2])
+    heights, slopes = (
+        (weights.astype(np.float32) @ table.reshape(TERMS, -1)).reshape(table.shape[1:])
+        for table in terms[:2]
+    )
     sizes = abs(heights)
     on_top = sizes > _TOP * sizes.max(axis=1, keepdims=True)
     # Quiet moments must not count toward the usual slope.
@@ -129,7 +143,7 @@ def _refined(terms: Terms, start: Floats, support: list[int], rounds: int = 8) -
     The tops' mean height is held fixed, or the fit would silence them.
     """
     weights = start
-    for stillness in np.geomspace(1.5 * _ROUGH if rounds > 4 else _ROUGH / 2, 0.03, rounds):
+    for stillness in np.geomspace(3 * _ROUGH if rounds > 4 else _ROUGH, 0.03, rounds):
         heights, slopes, on_top = _applied(terms, weights)
         rows = np.flatnonzero(on_top & (abs(slopes) < 4 * stillness))
         if len(rows) < 4 * len(support):

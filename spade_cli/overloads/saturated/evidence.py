@@ -15,7 +15,7 @@ from spade_cli.overloads.saturated.fit import first_gain, fit_curve
 from spade_cli.overloads.saturated.undo import Bend, straighten
 from spade_cli.overloads.stage import Curve, Stage, Suspicion
 
-_QUICK_EXCERPTS, _EXCERPTS = 6, 24
+_QUICK_EXCERPTS, _EXCERPTS = 4, 24
 _PROMISING = 0.04  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
 _OVERSHOT = 0.98  # of the top; hiss alone leaves a pile nearer to it
@@ -100,7 +100,7 @@ def _case(clues: Clues, channel: int) -> _Case | None:
         return None
     # Only what comes near the top can speak for a curve, or against it.
     reach = np.maximum(excerpts.max(axis=1) / tops[1], -excerpts.min(axis=1) / tops[0])
-    excerpts = excerpts[: max(_QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
+    excerpts = excerpts[: max(2 * _QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
     excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
     fit = fit_curve(excerpts, tops, clues.rate_hz)
     steepening = [_steepening(side) for side in fit.slopes()]

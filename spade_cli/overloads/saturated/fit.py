@@ -5,6 +5,7 @@ Gaussian sound with its own smoothed spectrogram as variance: it minimises Σ lo
 The second sum is the change of variables, without which g would squash everything to silence.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,6 +139,7 @@ def _band_share(rate_hz: int) -> float:
     return min(_WIDEST_SHARE, 2 * _HIGHEST_HZ / rate_hz)
 
 
+@lru_cache(maxsize=4)
 def _window(rate_hz: int, frames: int) -> Powers:
     """Hann's, with a mean square of 1."""
     size = min(1 << max(6, round(np.log2(_FRAME_S * rate_hz))), frames)
