@@ -66,7 +66,7 @@ def _is_proven(side: Side, ripples: Ripples) -> bool:
     # A codec smears both signs alike, while the humps of a held note are on one side.
     other = Side.of(-side.samples, rate_hz=side.rate_hz, step=side.step)
     mirrored = measure_ripples(other, float(other.peaks.max()))
-    if not mirrored or mirrored.significance < _SUSPECT:
+    if not mirrored:
         return False
     apart = abs(mirrored.level + mirrored.spread - ripples.level - ripples.spread)
     agrees = apart < 0.01 + 0.4 * ripples.spread
@@ -83,14 +83,15 @@ def _marking_depth(spread: float) -> float:
 
 def measure_ripples(side: Side, top: float) -> Ripples | None:
     height = top - side.centre
-    cells = _highest_cells(side, top)
-    depths = (top - side.at(cells[:, None] * side.cell + np.arange(side.cell))) / height
-    middles = depths[:, 1:-1]
-    before, after = middles - depths[:, :-2], middles - depths[:, 2:]
-    # Rounding and dither dent even the straight top of a fade.
-    is_dip = (before > 0) & (after >= 0) & (before + after > 8 * side.step / height) & (middles < _DEEPEST)
-    is_dip &= middles > max(_SHALLOWEST, 4 * side.step / height)
-    in_order = middles[is_dip]
+    whole = len(side.samples) // side.cell
+    cells = _highest_cells(side.peaks[:whole], side, top)
+    rows = side.samples[: whole * side.cell].reshape(whole, side.cell)[cells].astype(np.float32).ravel()
+    slopes = np.diff(rows)
+    at = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] >= 0) & (rows[1:-1] > top - _DEEPEST * height))
+    # Rounding and dither dent even the straight top of a fade, and the seams between cells are no dips.
+    at = at[(slopes[at + 1] - slopes[at] > 8 * side.step) & ((at + 2) % side.cell > 1)] + 1
+    at = at[rows[at] < top - max(_SHALLOWEST * height, 4 * side.step)]
+    in_order = (top - rows[at].astype(float)) / height
     dips = np.sort(in_order)
     starts = _WIDTHS * _OFFSETS
     above, through, under = (np.searchsorted(dips, starts + widths * _WIDTHS) for widths in (0, 1, 2.5))
@@ -99,9 +100,12 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     significance[(above > inside / 2) | (starts + 2 * _WIDTHS > _DEEPEST + 0.1)] = 0
     best = np.unravel_index(significance.argmax(), significance.shape)
     start, width = float(starts[best]), float(_WIDTHS[best[0], 0])
-    if significance[best] <= 0:
+    if significance[best] < _SUSPECT:
         return None
 
+    depths = ((top - rows.astype(float)) / height).reshape(-1, side.cell)
+    is_dip = np.zeros(depths.shape, np.bool_)
+    is_dip.flat[at] = True
     in_band = (in_order > start) & (in_order <= start + width)
     # What lies beneath the band says how many dips the sound has of its own.
     end = start + 2 * width
@@ -114,7 +118,7 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     scatter = _scatter(in_order[in_band])
     on_top = np.count_nonzero(depths <= _SHALLOWEST) / np.count_nonzero(depths <= deep)
     return Ripples(
-        float(significance[best]), level, spread, scatter, on_top, _roughness(depths <= deep, is_dip)
+        float(significance[best]), level, spread, scatter, on_top, _roughness(depths <= deep, is_dip[:, 1:-1])
     )
 
 
@@ -128,13 +132,13 @@ def _roughness(in_top: NDArray[np.bool_], is_dip: NDArray[np.bool_]) -> float:
     return float(dips[wide].mean() / min(_DIPS_IN_TOP, np.mean((stops - starts)[wide]) / 12))
 
 
-def _highest_cells(side: Side, top: float) -> Indices:
+def _highest_cells(peaks: Floats, side: Side, top: float) -> Indices:
     """In order of time. Of those that reach the top, an even choice."""
-    reaching = np.flatnonzero(side.peaks >= top - side.step)
+    reaching = np.flatnonzero(peaks >= top - side.step)
     if len(reaching) >= _CELLS:
         return reaching[:: len(reaching) // _CELLS]
-    highest = np.sort(np.argsort(-side.peaks, kind="stable")[:_CELLS])
-    return highest[side.peaks[highest] > side.centre + 0.75 * (top - side.centre)]
+    highest = np.sort(np.argsort(-peaks, kind="stable")[:_CELLS])
+    return highest[peaks[highest] > side.centre + 0.75 * (top - side.centre)]
 
 
 def _scatter(dips: Floats) -> float:

@@ -15,7 +15,7 @@ Table = NDArray[np.float32]
 _STEP_HZ = 16000  # slopes are taken at about this rate, which averages the hiss of higher ones
 _EDGES = 32  # an excerpt fades in and out over one such part of it
 _TOP = 0.7  # of an excerpt's peak: drift leaves some tops this low
-_ROUGH = 0.05  # of the usual slope: how still a top is under the nearest of the common filters
+_ROUGH = 0.065  # of the usual slope: how still a top is under the nearest of the common filters
 _FINE = (0.0025, 0.005, 0.01, 0.02, 0.04, 0.08)  # and under the right one, by the hiss
 _ROUGH_STEPS = 192  # of each excerpt, where it is loudest
 _TERM_COST = 0.03  # the share by which a further term must improve the evidence
@@ -143,7 +143,7 @@ def _refined(terms: Terms, start: Floats, support: list[int], rounds: int = 8) -
     The tops' mean height is held fixed, or the fit would silence them.
     """
     weights = start
-    for stillness in np.geomspace(3 * _ROUGH if rounds > 4 else _ROUGH, 0.03, rounds):
+    for stillness in np.geomspace(0.15 if rounds > 4 else 0.05, 0.03, rounds):
         heights, slopes, on_top = _applied(terms, weights)
         rows = np.flatnonzero(on_top & (abs(slopes) < 4 * stillness))
         if len(rows) < 4 * len(support):

@@ -62,11 +62,11 @@ def common_filters() -> Floats:
 
     high_passes = sections(
         [hz / LOW_HZ for hz in (8, 18, 30, 45, 65, 95, 140)],
-        [hz / LOW_HZ for hz in (25, 40, 52, 65, 80, 98, 120, 150, 185, 225, 270, 320, 380, 450)],
+        [hz / LOW_HZ for hz in (25, 40, 52, 65, 80, 100, 120, 150, 180, 215, 255, 300, 350, 400, 460)],
     )
     low_passes = sections(
         [HIGH_HZ / hz for hz in (700, 1100, 1600, 2300, 3500, 6000)],
-        [HIGH_HZ / hz for hz in (1800, 2600, 3500, 5000)],
+        [HIGH_HZ / hz for hz in (1800, 2500, 3400, 4800)],
     )
     filters = []
     for (row, high), (column, low) in product(enumerate(high_passes), enumerate(low_passes)):
