@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spade_cli.arrays import Samples
-from spade_cli.audio.chunks import PADDING_IDS, Chunk
+from spade_cli.audio import id3
+from spade_cli.audio.chunks import PADDING_IDS, Chunk, body_of
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.sample_formats import SampleFormat
 from spade_cli.audio.tags import USUAL_CHANNEL_MASKS, Tags
@@ -84,6 +85,8 @@ class WritePlan:
     expected_frames: int
     excerpt_start: int | None
     """The input's frame at which the output starts, or None if it is the whole recording."""
+    sound_changes: bool = True
+    """Whether measurements of the input, such as ReplayGain, no longer hold."""
     left_behind: list[str] = field(default_factory=list)
 
     def common_tags(self) -> dict[str, str]:
@@ -98,10 +101,17 @@ class WritePlan:
         carried = []
         for chunk in self.stream.metadata.chunks:
             if kept := keep(chunk):
-                carried.append(kept)
+                carried.append(self._without_gain(kept))
             elif chunk.id not in PADDING_IDS:
                 self.left_behind.append(name(chunk))
         return carried
+
+    def _without_gain(self, chunk: Chunk) -> Chunk:
+        if self.sound_changes and chunk.id in (b"ID3 ", b"id3 "):
+            tag, dropped = id3.without_gain(body_of(self.file, chunk))
+            self.left_behind += dropped
+            return chunk._replace(body=tag) if dropped else chunk
+        return chunk
 
     def leave_channel_layout(self) -> None:
         """For containers in which the speakers are not named."""

@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
-import numpy as np
-
 from spade_cli.arrays import Samples
 from spade_cli.audio import ffmpeg_log, framing, programs, sample_formats
 from spade_cli.audio.container_types import Metadata, Pass, Stream, frames_per_read
+from spade_cli.audio.gaps import with_gaps
 from spade_cli.audio.input_file import InputFile
 from spade_cli.audio.media import Entry, Media, Track, duration_of, kind_of, start_of
 from spade_cli.audio.pcm import Encoding
 from spade_cli.audio.problems import CHANGING_SIGNAL, FileProblem, check_limits
 from spade_cli.audio.sample_formats import SampleFormat
-from spade_cli.text import count
 
 _LOSSLESS_CODECS = re.compile("pcm_.*|alac|flac|wavpack|ape|tta|tak|truehd|mlp|shorten|wmalossless")
 _CHANNEL_MASKS = {
@@ -43,9 +41,6 @@ _DOUBLES = Encoding("float", 8)
 _GUESSED_LENGTHS = re.compile("aac|e?ac3|amr|avi|dts|loas|mp3|mpeg|mpegts|truehd|voc|wav")
 _LENGTH_SLACK_S = 0.3
 """A codec's delay and padding may count in a stated length. More slack would hide a longer loss."""
-_LONGEST_UNSTATED_GAPS_S = 3600
-_PRIMING_FRAMES = 2048
-"""A gap this early is how a fragmented MP4 makes its sound start late, and no cause for a warning."""
 
 
 def open_stream(file: InputFile, path: Callable[[], Path], *, reason: str) -> Stream:
@@ -67,14 +62,16 @@ def open_track(file: InputFile, track: Track) -> Stream:
     check_limits(rate_hz=rate_hz, channels=channels)
     stated_s = _stated_seconds(track)
     total_s = duration_of(entry) or duration_of(track.media.container)
+    is_exact = entry.get("codec_name") != "vorbis"  # whose timestamps move with the size of its blocks
 
     def read() -> Pass:
         # A change of signal must fail: ffmpeg would otherwise resample or remix to what came first.
         decoding = ["-err_detect", "crccheck", "-reinit_filter", "0", *programs.reading(track.media.path())]
-        shape = [*track.selector, "-af", ffmpeg_log.GAP_FILTER, "-f", "f64le", "pipe:1"]
+        shape = [*track.selector, "-af", ffmpeg_log.JUMP_FILTER, "-f", "f64le", "pipe:1"]
         frames = 0
         with programs.running("ffmpeg", *decoding, *shape) as (process, output, log):
-            for samples in _with_gaps(file, _decoded(output, channels), log, rate_hz, total_s):
+            decoded = _decoded(output, channels)
+            for samples in with_gaps(file, decoded, log, rate_hz=rate_hz, total_s=total_s, is_exact=is_exact):
                 frames += len(samples)
                 yield samples
             status = process.wait()
@@ -102,32 +99,6 @@ def _decoded(output: IO[bytes], channels: int) -> Iterator[Samples]:
     frame_bytes = _DOUBLES.width_bytes * channels
     while block := output.read(frames_per_read(channels) * frame_bytes):
         yield _DOUBLES.decode(block[: len(block) - len(block) % frame_bytes], channels)
-
-
-def _with_gaps(
-    file: InputFile, chunks: Iterator[Samples], log: ffmpeg_log.Log, rate_hz: int, total_s: float
-) -> Iterator[Samples]:
-    """Put silence where the timestamps jump, or all that follows would come early."""
-    position, filled_s, gaps = 0, 0.0, 0
-    for samples in chunks:
-        log.catch_up()
-        while log.gaps and log.gaps[0][0] < position + len(samples):
-            frame, seconds = log.gaps.popleft()
-            if filled_s + seconds > (total_s or _LONGEST_UNSTATED_GAPS_S):
-                file.warn("the file is damaged: a timestamp lies past its end, and is ignored")
-                continue
-            before, samples = np.split(samples, [max(frame - position, 0)])
-            if len(before):
-                yield before
-            position, filled_s = position + len(before), filled_s + seconds
-            gaps += frame > _PRIMING_FRAMES
-            silent, step = round(seconds * rate_hz), frames_per_read(samples.shape[1])
-            for start in range(0, silent, step):
-                yield np.zeros((min(step, silent - start), samples.shape[1]))
-        position += len(samples)
-        yield samples
-    if gaps:
-        file.warn(f"its sound has {count(gaps, 'gap')}, of {filled_s:.2f} s in all, kept as silence")
 
 
 def _stated_seconds(track: Track) -> float:

@@ -1,39 +1,47 @@
-"""What ffmpeg says while it decodes: its complaints, and the gaps in a track's timestamps."""
+"""What ffmpeg says while it decodes: its complaints, and the jumps in a track's timestamps."""
 
 import re
 from collections import deque
-from typing import IO
+from typing import IO, NamedTuple
 
 LEVEL = "repeat+level+warning"
-SHORTEST_GAP_S = 0.05
-"""Shorter would take the jitter of a browser's timestamps for gaps; longer would let the sound come early."""
+_SMALLEST_JUMP_S = 0.0025
+"""Timestamps in whole milliseconds move by less."""
 
-# A filter that changes no sample. Where the timestamps jump ahead of the samples, it prints the frame and
-# the gap's seconds. Register 0 holds the sum of the gaps, 1 the previous lag, 2 this lag and 3 this gap.
-GAP_FILTER = (
-    "asetpts='st(2,if(isnan(T-STARTT),ld(1),T-STARTT-N/SR));st(3,min(ld(2)-ld(1),ld(2)-ld(0)));st(1,ld(2));"
-    f"if(gt(ld(3),{SHORTEST_GAP_S}),print(N,24);st(0,ld(0)+print(ld(3),24)));N/SR/TB'"
+# A filter that changes no sample. Where the timestamps jump, it prints the fields of a Jump.
+# Register 0 holds the previous lag, and 1 this one.
+JUMP_FILTER = (
+    "asetpts='st(1,if(isnan(T-STARTT),ld(0),T-STARTT-N/SR));"
+    f"if(gt(abs(ld(1)-ld(0)),{_SMALLEST_JUMP_S}),print(N,24);print(ld(1)-ld(0),24);print(ld(1),24));"
+    "st(0,ld(1));N/SR/TB'"
 )
 _LINE = re.compile(r"(?:\[[^]]*\] )*?\[(warning|error|fatal|panic)\] (.*)")
-_NUMBER = re.compile(r"\d+\.\d{6}")
+_NUMBER = re.compile(r"-?\d+\.\d{6}")
 _DAMAGE_WARNINGS = re.compile("corrupt|CRC|checksum", re.IGNORECASE)
 _CHANGE_OF_SIGNAL = re.compile("Changing .*frame properties|(channel|rate) change", re.IGNORECASE)
 _WRITE_ERROR = re.compile("Error (writing trailer|closing file)|No space left|quota exceeded|File too large")
 _MAX_SHOWN_CHARACTERS = 200
 
 
+class Jump(NamedTuple):
+    frame: int
+    """How many were decoded before it."""
+    size_s: float
+    lag_s: float
+    """How far the samples are behind their timestamps after it."""
+
+
 class Log:
-    """Follows the file that ffmpeg writes its messages to. A gap is there before the samples after it."""
+    """Follows the file that ffmpeg writes its messages to. A jump is there before the samples after it."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.complaint = ""
         """The first sign of damage."""
         self.write_error = ""
         self.signal_changed = False
-        self.gaps: deque[tuple[int, float]] = deque()
-        """The decoded frames before each gap, and its seconds."""
+        self.jumps: deque[Jump] = deque()
         self._file, self._unfinished = file, b""
-        self._gap_frame: int | None = None
+        self._numbers: list[float] = []
 
     def catch_up(self) -> None:
         *lines, self._unfinished = (self._unfinished + self._file.read()).split(b"\n")
@@ -43,11 +51,11 @@ class Log:
 
     def _note(self, level: str, text: str) -> None:
         if _NUMBER.fullmatch(text):
-            if self._gap_frame is None:
-                self._gap_frame = round(float(text))
-            else:
-                self.gaps.append((self._gap_frame, float(text)))
-                self._gap_frame = None
+            self._numbers.append(float(text))
+            if len(self._numbers) == len(Jump._fields):
+                frame, size_s, lag_s = self._numbers
+                self.jumps.append(Jump(round(frame), size_s, lag_s))
+                self._numbers = []
         elif level != "warning" or _DAMAGE_WARNINGS.search(text):
             self.complaint = self.complaint or text[:_MAX_SHOWN_CHARACTERS]
             if _WRITE_ERROR.search(text):

@@ -114,6 +114,7 @@ def open_target(
     repeated: bool = False,
     start_frame: int = 0,
     frames: int | None = None,
+    sound_changes: bool = True,
 ) -> Iterator[Target]:
     """Write audio with the rate, channels and metadata of `source`; "-" is standard output, as WAV.
 
@@ -131,6 +132,7 @@ def open_target(
             sample_format=sample_format,
             expected_frames=remaining if frames is None else min(frames, remaining),
             excerpt_start=start_frame if is_excerpt else None,
+            sound_changes=sound_changes or is_excerpt,
         )
         if not kind.compressed:
             check_space(plan)

@@ -63,6 +63,8 @@ class Destination:
             repeated=options.repeated,
             start_frame=part.span.start,
             frames=len(part.span) if options.is_excerpt else None,
+            sound_changes=part.must_change(options)
+            or part.report.peak > max(1, self.sample_format(part.source).highest),
         ) as target:
             report = write_part(part, target, options, runtime)
         return [replace(report, output_peak=target.peak)], target.warnings

@@ -52,7 +52,7 @@ class VideoDestination(Destination):
             # A gain in decibels is the user's own, or an album's, and stays as it is.
             decoded = video.finish(partial(runtime.tell, "Coding"), may_trim=isinstance(options.gain, str))
         for number, (peak, trim_db) in zip(coded, decoded, strict=True):
-            gain_db = round((reports[number].gain_db or 0) + trim_db, 2)
+            gain_db = round((reports[number].gain_db or 0.0) + trim_db, 2)
             reports[number] = replace(reports[number], gain_db=gain_db, output_peak=peak)
         return reports, video.warnings
 

@@ -1,17 +1,19 @@
 """The one run of ffmpeg that codes the new sound and copies everything else."""
 
+import os
 from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from spade_cli.audio import Source, programs
-from spade_cli.audio.media import Media, start_of
+from spade_cli.audio.media import Entry, Media, start_of
 from spade_cli.audio.problems import FileProblem
+from spade_cli.text import printable
 from spade_cli.video import tags
 from spade_cli.video.coding import Coding
 from spade_cli.video.containers import WRITING, Container
-from spade_cli.video.streams import WITH_TIMESTAMPS
+from spade_cli.video.streams import COVER_TYPES, WITH_TIMESTAMPS
 
 _OWN_TIMELINE = ("mov", "matroska")
 """Their timestamps are kept. Those of others start anywhere and may jump, so ffmpeg moves them to zero."""
@@ -19,8 +21,10 @@ _BROADCAST_TIMELINE = ("mpeg", "mpegts", "ogg")
 """Here zero is the start of the first stream that is used, not of the first that there is."""
 _MOVIE_TIMESCALE_SINCE = 59  # libavformat of ffmpeg 5
 _OPUS_DELAY_HEEDED_SINCE = 60  # and of ffmpeg 6
-"""Earlier ones state Opus's delay in Matroska but leave it out of the timestamps, so the sound comes early."""
+"""Earlier ones state Opus's delay in Matroska but leave it out of the timestamps, so it plays early."""
 _LIBOPUS_DELAY_S = 0.0065
+_TIE_BREAK_S = -0.0001
+"""Later ones would round that half millisecond up twice."""
 
 
 class Sound(NamedTuple):
@@ -29,7 +33,7 @@ class Sound(NamedTuple):
     source: Source
     coding: Coding
     path: Path
-    trim_db: float = 0
+    trim_db: float = 0.0
 
 
 def with_streams(
@@ -43,7 +47,9 @@ def with_streams(
     opus_is_early = container.demuxer == "matroska" and media.libavformat_version < _OPUS_DELAY_HEEDED_SINCE
     inputs, input_of = [original], {}
     for sound, track in zip(sounds, tracks, strict=True):
-        delay_s = _LIBOPUS_DELAY_S if opus_is_early and sound.coding.codec == "opus" else 0
+        delay_s = 0.0
+        if sound.coding.codec == "opus" and container.demuxer == "matroska":
+            delay_s = _LIBOPUS_DELAY_S if opus_is_early else _TIE_BREAK_S
         inputs.append([*_shift(track.start_s - zero_s + delay_s), *sound.coding.reading(sound.path)])
     for track in media.tracks if opus_is_early else ():
         index = track.entry["index"]
@@ -78,12 +84,24 @@ def with_streams(
     # Unless it is asked to map the tags, ffmpeg drops the date.
     arguments += ["-map_metadata", "0", "-map_chapters", "0"]
     arguments += tags.dropping(media.container, "-metadata", sound_changed=bool(sounds))
-    if tags.needs_free_names(media, container):
-        arguments += ["-movflags", "+use_metadata_tags"]
+    movie_flags = "+use_metadata_tags" * tags.needs_free_names(media, container)
+    movie_flags += "+faststart" * (
+        container.demuxer == media.demuxer == "mov" and _has_index_first(media.path())
+    )
+    if movie_flags:
+        arguments += ["-movflags", movie_flags]
     if container.demuxer == "mov" and sounds and media.libavformat_version >= _MOVIE_TIMESCALE_SINCE:
         # A late start is otherwise rounded down to whole milliseconds.
         arguments += ["-movie_timescale", str(sounds[0].source.rate_hz)]
     return arguments
+
+
+def attaching(cover: Entry, path: Path, position: int) -> list[str]:
+    """The arguments that make the picture in `path` the output's stream at `position`."""
+    kind = COVER_TYPES[cover["codec_name"]]
+    name = printable(cover.get("tags", {}).get("filename", f"cover.{kind}"))[:255]
+    flag = f"-metadata:s:{position}"
+    return ["-attach", f"file:{path}", flag, f"mimetype=image/{kind}", flag, f"filename={name}"]
 
 
 def alone(sound: Sound) -> list[str]:
@@ -110,6 +128,16 @@ def run(arguments: list[str], container: Container, path: Path, on_seconds: Call
 def _coded(sound: Sound, input_number: int, position: int) -> list[str]:
     trim = [f"-filter:{position}", f"volume={sound.trim_db:.2f}dB"] if sound.trim_db else []
     return ["-map", f"{input_number}:0", *sound.coding.writing(position), *trim]
+
+
+def _has_index_first(path: Path) -> bool:
+    """Such an MP4 plays while it downloads. Making it so takes one more pass over the output."""
+    with path.open("rb") as file:
+        while (header := file.read(8))[4:] not in (b"moov", b"mdat") and (
+            size := int.from_bytes(header[:4])
+        ) >= 8:
+            file.seek(size - 8, os.SEEK_CUR)
+    return header[4:] == b"moov"
 
 
 def _shift(seconds: float) -> list[str]:

@@ -1,5 +1,6 @@
 """Which of the input's streams a container takes as they are. ffmpeg is asked, by a trial."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 from spade_cli.audio import programs
@@ -10,6 +11,7 @@ from spade_cli.video.containers import WRITING, Container
 
 WITH_TIMESTAMPS = ("-fflags", "+genpts")
 """AVI and MPEG leave out timestamps that other containers need."""
+COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "gif": "gif", "tiff": "tiff"}
 _COPYABLE_DATA = ("gpmd",)
 """A GoPro's telemetry. ffmpeg would copy other data tracks without what makes them legible."""
 
@@ -17,6 +19,8 @@ _COPYABLE_DATA = ("gpmd",)
 class Carried(NamedTuple):
     codecs: dict[int, str]
     """For the index of each stream that can come along, "copy" or the codec to convert it to."""
+    covers: list[Entry]
+    """Still pictures to be attached. Copied into Matroska, each would become a film of one frame."""
     left_behind: dict[int, str]
     """The name of each other stream, unless ffmpeg makes it anew."""
 
@@ -26,16 +30,41 @@ def choose_streams(media: Media, container: Container) -> Carried:
     codecs = {entry["index"]: "copy" for entry in wanted}
     if _failure(media, container, codecs):
         codecs = {entry["index"]: codec for entry in wanted if (codec := _codec_for(entry, media, container))}
-    others = [
-        entry for entry in media.streams if entry["index"] not in codecs and not _is_made_anew(entry, media)
+    covers = [
+        entry
+        for entry in media.streams
+        if container.muxer == "matroska"
+        and kind_of(entry) == "cover"
+        and entry.get("codec_name") in COVER_TYPES
     ]
-    return Carried(codecs, {entry["index"]: _describe(entry, media) for entry in others})
+    taken = {*codecs, *(entry["index"] for entry in covers)}
+    others = [
+        entry for entry in media.streams if entry["index"] not in taken and not _is_made_anew(entry, media)
+    ]
+    return Carried(codecs, covers, {entry["index"]: _describe(entry, media) for entry in others})
+
+
+def extract_cover(media: Media, cover: Entry, path: Path) -> None:
+    packet = [
+        "-map",
+        f"0:{cover['index']}",
+        "-c",
+        "copy",
+        "-frames:v",
+        "1",
+        "-f",
+        "data",
+        "-y",
+        f"file:{path}",
+    ]
+    if failure := programs.run("ffmpeg", *programs.reading(media.path()), *packet)[1]:
+        raise FileProblem(f"ffmpeg could not copy the cover picture ({failure})")
 
 
 def _is_worth_trying(entry: Entry, container: Container) -> bool:
     return {
         "picture": container.holds_pictures,
-        "cover": container.muxer in ("mp4", "ipod"),  # elsewhere it would become a film of one frame
+        "cover": container.muxer in ("mp4", "ipod"),
         "audio": "codec_name" in entry,
         "subtitle": True,
         "attachment": container.muxer == "matroska",

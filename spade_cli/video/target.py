@@ -19,7 +19,7 @@ from spade_cli.errors import SpadeError, UsageError
 from spade_cli.video import mux, tags
 from spade_cli.video.coding import Coding, check_format, choose_coding, own_codec
 from spade_cli.video.containers import CONTAINERS
-from spade_cli.video.streams import Carried, choose_streams
+from spade_cli.video.streams import Carried, choose_streams, extract_cover
 
 _PEAK_SLACK_DB = 0.2
 """Added when a track is coded again because it overshot. Less would often need a third coding."""
@@ -51,7 +51,7 @@ class VideoPlan:
                     f"{self.container.name} is written by ffmpeg; put ffmpeg and ffprobe on PATH, "
                     "or name the output .wav or .flac"
                 )
-            self.carried = choose_streams(self.media, self.container) if self.media else Carried({}, {})
+            self.carried = choose_streams(self.media, self.container) if self.media else Carried({}, [], {})
         is_same_name = Path(sources[0].name).suffix.lower() == Path(path).suffix.lower()
         self.is_same_kind = bool(self.media and self.media.demuxer == self.container.demuxer and is_same_name)
         tracks_written = sources[0].tracks_in_file if self.media else 1
@@ -136,6 +136,10 @@ class VideoTarget:
         self.warnings += left_behind_warnings([*lost, *self._left_behind, *missing])
         return [(peak, sound.trim_db) for peak, sound in zip(peaks, self._sounds, strict=True)]
 
+    def _indices(self) -> list[int]:
+        """The input's stream for each of the output's."""
+        return sorted({*self._plan.carried.codecs, *_indices([sound.source for sound in self._sounds])})
+
     def _copy_input(self, on_share: Callable[[float], None]) -> None:
         file = self._plan.sources[0].file
         with self._temporary.open("wb") as output:
@@ -147,6 +151,10 @@ class VideoTarget:
         plan, first = self._plan, self._plan.sources[0]
         if plan.media:
             arguments = mux.with_streams(plan.media, plan.carried.codecs, self._sounds, plan.container)
+            for position, cover in enumerate(plan.carried.covers, start=len(self._indices())):
+                path = self._resources.enter_context(scratch_file(plan.scratch_dir))
+                extract_cover(plan.media, cover, path)
+                arguments += mux.attaching(cover, path, position)
         else:
             arguments = mux.alone(self._sounds[0])
         total_s = max(self._lengths_s, default=first.frames / first.rate_hz) or 1
@@ -158,7 +166,7 @@ class VideoTarget:
     def _inspect(self, on_share: Callable[[float], None]) -> tuple[list[float], list[str]]:
         """Read the output back, for the peak of each new track and for the metadata that did not arrive."""
         plan, peaks = self._plan, []
-        indices = sorted({*plan.carried.codecs, *_indices([sound.source for sound in self._sounds])})
+        indices = self._indices()
         old_tracks = plan.media.tracks if plan.media else []
         numbers = [track.number for track in old_tracks if track.entry["index"] in indices]
         try:
