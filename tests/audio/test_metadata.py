@@ -13,6 +13,8 @@ from audio import files
 from audio.files import assert_repaired, chunk, chunks_of, clipped, encoded, needs_ffmpeg, repair, riff
 from mutagen import flac, id3
 
+from spade_cli import declip_file
+
 TAGS = {
     "title": "Nuit d'été 録音",
     "artist": "Åsa",
@@ -268,3 +270,18 @@ def test_a_tag_cannot_steer_the_terminal(save, spade_here):
     shown = spade_here("declip", source, "out.flac", "-q", "--threshold", "0.9").stderr
     assert "[2J" in shown and shown.removesuffix("\n").isprintable()
     assert np.array_equal(sf.read("out.flac")[0], clipped())
+
+
+@pytest.mark.parametrize(("container", "name"), [("WAV", "in.wav"), ("AIFF", "in.aiff")])
+def test_replay_gain_in_an_id3_chunk_lasts_as_long_as_the_sound(save, container, name):
+    tagged = mutagen.File(save(encoded(container), name))
+    tagged.add_tags()
+    (
+        tagged.tags.add(id3.TXXX(desc="replaygain_track_gain", text="-9 dB")),
+        tagged.tags.add(id3.TIT2(text="Take")),
+    )
+    tagged.save()
+    assert declip_file(name, f"same-{name}", threshold=0.999).warnings == ()
+    assert len(mutagen.File(f"same-{name}").tags) == 2
+    assert repair(name, f"out-{name}").endswith("metadata left behind: replaygain_track_gain")
+    assert list(mutagen.File(f"out-{name}").tags) == ["TIT2"]

@@ -24,6 +24,10 @@ def test_the_report_tells_levels_amount_and_times(spade_here, tmp_path):
 def test_a_doubtful_file_gets_a_threshold_that_works(spade_here, tmp_path):
     sf.write(tmp_path / "in.wav", 0.5 * np.sign(np.sin(np.arange(16000) / 20 + 0.1)), 16000)
     assert "doubtful" in spade_here("analyze", "in.wav").stdout
+    assert [spade_here("analyze", "in.wav", "--check", *more).returncode for more in ([], ["--strict"])] == [
+        0,
+        3,
+    ]
     assert spade_here("analyze", "in.wav", "--check").returncode == 0
     threshold = re.findall(r"--threshold (\S+)", spade_here("declip", "in.wav", "out.wav").stderr)[-1]
     assert spade_here("analyze", "in.wav", "--check", "--threshold", threshold).returncode == 3

@@ -182,3 +182,15 @@ def test_an_unreachable_scheduler_is_one_clear_error(spade_here, recording, monk
         done = spade_here("declip", recording("a.wav"), "--output-dir", "out", "--scheduler", address)
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1 and f"{address}: no Dask scheduler answers" in line
+
+
+def test_an_album_on_a_cluster_is_the_same_as_here(dask, spade_here, recording):
+    dask.add_worker()
+    recording("in/a.wav", percent=8), recording("in/b.wav", percent=0)
+    flags = ["--gain", "album", "--preset", "fast"]
+    assert (
+        spade_here("declip", "in", "--output-dir", "far", "--scheduler", dask.address, *flags).returncode == 0
+    )
+    spade_here("declip", "in", "--output-dir", "near", *flags)
+    far, near = ({path.name: path.read_bytes() for path in Path(name).iterdir()} for name in ("far", "near"))
+    assert far == near and far["b.wav"] != Path("in/b.wav").read_bytes()

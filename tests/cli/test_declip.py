@@ -106,6 +106,7 @@ def test_a_slow_fallback_is_mentioned_once(spade_here, recording, monkeypatch):
     recording("in/a.wav"), recording("in/b.wav")
     assert spade_here("declip", "in/a.wav", "out.wav").stderr.count("slow!") == 1
     assert spade_here("declip", "in", "--output-dir", "out").stderr.count("slow!") == 1
+    assert spade_here("declip", "in/a.wav", "quiet.wav", "--quiet").stderr == "spade: warning: slow!\n"
 
 
 @pytest.mark.parametrize(

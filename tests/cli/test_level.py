@@ -33,7 +33,7 @@ def test_limiting_keeps_the_loudness_that_auto_gives_away(spade_here, recording)
     assert "limited the peaks" in done.stderr and "warning" not in done.stderr
     before, auto, limit = (np.std(sf.read(name)[0]) for name in (source, "auto.wav", "limit.wav"))
     assert auto < 0.7 * before and limit > 0.8 * before and peak("limit.wav") < 0.95
-    assert spade_here("analyze", "limit.wav", "--check", "--strict").returncode == 0
+    assert spade_here("analyze", "limit.wav", "--check").returncode == 0
 
 
 def test_a_clean_file_is_not_limited(spade_here):

@@ -159,6 +159,12 @@ def test_a_spool_replays_the_repair_whatever_the_chunks(seed):
     assert np.array_equal(before, np.random.default_rng(seed).standard_normal((200, 3)))
 
 
+def test_a_spool_is_never_much_larger_than_the_samples():
+    before, file = np.ones((1000, 2)), io.BytesIO()
+    list(spool.Spool(file, list).record([(before, 2 * before)]))
+    assert file.tell() < 1.01 * before.nbytes
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_within_is_a_slice_whatever_the_chunks(seed):
     rng = np.random.default_rng(seed)

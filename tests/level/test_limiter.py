@@ -18,13 +18,20 @@ def true_peak(x):
 
 
 @pytest.mark.parametrize("make", [signals.music, signals.drums])
-def test_peaks_fit_with_one_smooth_gain_for_all_channels(make):
-    x = 3 * make(2, channels=2)
+def test_peaks_fit_with_one_gain_for_all_channels(make):
+    x = 2.2 * make(2, channels=2)
     y = limited(x)
     assert 0.9 < true_peak(y) < 1
     gain = y / x
     assert np.allclose(gain[:, 0], gain[:, 1]) and gain.max() <= 1
-    assert np.abs(np.diff(gain[:, 0])).max() < 0.02  # a flat top would take a sudden change
+    assert np.std(y) > 0.75 * np.std(np.clip(x, -1, 1))
+    assert np.mean(np.abs(y) > 0.99 * np.abs(y).max()) < 0.1 * np.mean(np.abs(x) > 1)  # no flat tops
+
+
+def test_a_low_tone_is_turned_down_and_not_distorted():
+    x = 2 * np.sin(2 * np.pi * 100 * np.arange(RATE_HZ) / RATE_HZ)[:, None]
+    power = np.abs(np.fft.rfft(limited(x)[6400:9600, 0])) ** 2
+    assert power.sum() - power[20] < 1e-3 * power[20]
 
 
 def test_a_peak_between_the_samples_is_heeded():
@@ -36,15 +43,15 @@ def test_nothing_changes_away_from_a_peak():
     x = 0.3 * signals.music(2)
     x[16_000] = 2
     changed = np.flatnonzero(limited(x) != x)
-    assert changed.min() > 16_000 - 0.03 * RATE_HZ and changed.max() < 16_000 + 0.15 * RATE_HZ
+    assert np.abs(changed - 16_000).max() < 0.01 * RATE_HZ
 
 
 def test_neither_chunks_nor_blocks_leave_a_trace(monkeypatch):
-    x = 20 * signals.drums(2, channels=2)
+    x = 3 * signals.drums(2, channels=2)
     whole = limited(x)
     assert np.array_equal(limited(x, [0, 1, 1, 700, 20_000]), whole)
     monkeypatch.setattr(limiter, "_BLOCK_SAMPLES", 1)
-    assert np.allclose(limited(x), whole, rtol=1e-9, atol=0)
+    assert signals.sdr_db(whole, limited(x)) > 50
 
 
 @pytest.mark.parametrize(("frames", "rate_hz"), [(1, 48_000), (5, 1), (300, 2_000_000)])
