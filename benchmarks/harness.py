@@ -25,7 +25,7 @@ class Cost(NamedTuple):
 
 
 def command(declipper: str, source: Path, target: Path) -> Command:
-    """`declipper` is adeclip or a preset. Both write floats at the input's level."""
+    """`declipper` is adeclip, a preset, or "limit" for `--gain limit`. All write floats at 0 dB."""
     if declipper == "adeclip":
         return [
             "ffmpeg",
@@ -41,6 +41,8 @@ def command(declipper: str, source: Path, target: Path) -> Command:
             "pcm_f32le",
             target,
         ]
+    if declipper == "limit":
+        return [SPADE, "declip", "-qf", source, target, "--format", "float", "--gain", "limit"]
     return [SPADE, "declip", "-qf", source, target, "--format", "float", "--gain", "0", "--preset", declipper]
 
 

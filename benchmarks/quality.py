@@ -56,7 +56,7 @@ def main() -> None:
         dest="names",
         nargs="+",
         default=["fast", "balanced", "best"],
-        help="presets, adeclip or none",
+        help="presets, adeclip, limit or none",
     )
     parser.add_argument("--mos", action="store_true")
     options = parser.parse_args()

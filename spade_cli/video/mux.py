@@ -1,5 +1,6 @@
 """The one run of ffmpeg that codes the new sound and copies everything else."""
 
+import math
 import os
 from collections.abc import Callable
 from itertools import chain
@@ -19,8 +20,9 @@ _OWN_TIMELINE = ("mov", "matroska")
 """Their timestamps are kept. Those of others start anywhere and may jump, so ffmpeg moves them to zero."""
 _BROADCAST_TIMELINE = ("mpeg", "mpegts", "ogg")
 """Here zero is the start of the first stream that is used, not of the first that there is."""
-_MOVIE_TIMESCALE_SINCE = 59  # libavformat of ffmpeg 5
-_OPUS_DELAY_HEEDED_SINCE = 60  # and of ffmpeg 6
+_FFMPEG_5 = 59  # its libavformat
+_LONGEST_DELAY_FRAMES = 1105  # of an encoder: LAME's
+_OPUS_DELAY_HEEDED_SINCE = 60  # ffmpeg 6
 """Earlier ones state Opus's delay in Matroska but leave it out of the timestamps, so it plays early."""
 _LIBOPUS_DELAY_S = 0.0065
 _TIE_BREAK_S = -0.0001
@@ -90,9 +92,16 @@ def with_streams(
     )
     if movie_flags:
         arguments += ["-movflags", movie_flags]
-    if container.demuxer == "mov" and sounds and media.libavformat_version >= _MOVIE_TIMESCALE_SINCE:
+    if container.demuxer == "mov" and sounds and media.libavformat_version >= _FFMPEG_5:
         # A late start is otherwise rounded down to whole milliseconds.
         arguments += ["-movie_timescale", str(sounds[0].source.rate_hz)]
+    lossy_rates_hz = [sound.source.rate_hz for sound in sounds if sound.coding.sample_format.lossy]
+    if container.demuxer == "matroska" and lossy_rates_hz and media.libavformat_version < _FFMPEG_5:
+        # Room for the encoder's delay. ffmpeg 4 would make it only after writing the first picture.
+        arguments += [
+            "-output_ts_offset",
+            f"{math.ceil(1000 * _LONGEST_DELAY_FRAMES / min(lossy_rates_hz))}ms",
+        ]
     return arguments
 
 

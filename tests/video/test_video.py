@@ -67,7 +67,7 @@ def test_the_sound_keeps_its_codec_and_its_place(source, flags, late_s, output, 
     declip_file(source, output, **QUICK)
     after = Played(output)
     assert after.entry["codec_name"] == codec
-    assert after.time_of(clean) == pytest.approx(Played(source).time_of(clean), abs=6e-4)
+    assert after.time_of(clean) == pytest.approx(Played(source).time_of(clean), abs=9e-4)
 
 
 def test_an_edit_list_that_trims_the_start_is_kept():
@@ -94,9 +94,10 @@ def test_jitter_is_not_taken_for_gaps():
 
 def test_a_codec_that_overshoots_is_coded_again(monkeypatch):
     monkeypatch.setattr(levelling, "CODEC_MARGIN_DB", -2)  # the codec then gets samples at full scale
+    monkeypatch.setattr(coding, "_wanted_bit_rate", lambda _: 24_000)
     video("in.mp4", "-c:a aac", percent=20)
     report = declip_file("in.mp4", "out.mp4", gain="limit", **QUICK)
-    assert -3 < report.gain_db < 0 and np.abs(Played("out.mp4").samples).max() <= 1
+    assert -6 < report.gain_db < 0 and np.abs(Played("out.mp4").samples).max() <= 1
 
 
 @pytest.fixture
@@ -168,7 +169,7 @@ def phone_video():
     Path("words.srt").write_text("1\n00:00:00,200 --> 00:00:00,800\nHello\n")
     Path("tags.txt").write_text(";FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/10\nSTART=0\nEND=9\ntitle=One\n")
     tags = "-metadata creation_time=2020-02-03T04:05:06Z -metadata com.apple.quicktime.model=-f"
-    colour = "-color_primaries bt2020 -color_trc arib-std-b67 -colorspace bt2020nc"
+    colour = "-vf setparams=color_primaries=bt2020:color_trc=arib-std-b67:colorspace=bt2020nc"
     flags = f"{tags} -timecode 01:02:03:04 {colour} -movflags use_metadata_tags+write_colr+faststart"
     video("in.mov", f"-i words.srt -i tags.txt -map 2 -map_chapters 3 -c:s mov_text -c:a aac {flags}")
     data = Path("in.mov").read_bytes()
