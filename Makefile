@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 KERNEL := $(addprefix spade_cli/solvers/native/,*.cpp *.hpp CMakeLists.txt)
 
-.PHONY: demo test lint sanitize dist check-dist check-wheel check-arm64 bench pictures clean
+.PHONY: demo test lint sanitize dist check-dist check-wheel check-arm64 bench pictures train clean
 
 demo: $(INSTALLED)
 	mkdir -p build
@@ -56,6 +56,13 @@ bench: $(INSTALLED)
 
 pictures: $(INSTALLED)
 	$(BIN)/python docs/pictures/redraw.py
+
+# CORPUS is a folder of clean recordings, laid out as docs/learned-stage.md says. Run it again to resume.
+train: $(INSTALLED)
+	$(if $(CORPUS),,$(error name a folder of recordings: make train CORPUS=FOLDER))
+	$(BIN)/pip install -q --disable-pip-version-check --editable ".[train]"
+	$(BIN)/python -m training "$(CORPUS)" build/training $(TRAIN_FLAGS)
+	cp build/training/weights.npz spade_cli/solvers/weights.npz
 
 clean:
 	rm -rf .venv build dist

@@ -3,7 +3,10 @@
 import numpy as np
 import signals
 
-from spade_cli.solvers import Blocks, Refinement
+from spade_cli.restore import learned
+from spade_cli.solvers import Blocks, Correction, Refinement, View
+from spade_cli.solvers.bands import bands
+from spade_cli.solvers.network import trained
 
 
 def rotation(channels):
@@ -55,4 +58,35 @@ def refinement(window, hops, channels, rank):
         updates=np.array([3, 0, 0, 1] * 3),
         rank=rank,
         barrier=0.5,
+    )
+
+
+def correction(round_, rate_hz, channels, number):
+    """Two stretches of clipping with a gap between them, and more that may not move."""
+    sizes = round_.windows(rate_hz)
+    window = max(sizes)
+    clean = np.ascontiguousarray(signals.music(8 * window / rate_hz, rate_hz, channels).T, np.float32)
+    marks = marks_beyond(clean, level := float(np.quantile(np.abs(clean), 0.9)))
+    marks[:, 3 * window : 5 * window] = 0
+    y = np.where(marks, level * marks, clean).astype(np.float32)
+    conditions = np.linspace(-0.5, 0.5, 5, dtype=np.float32)
+    return Correction(
+        y=y,
+        marks=marks,
+        estimate=y + 0.7 * (clean - y),
+        previous=y + 0.4 * (clean - y),
+        rotation=np.ascontiguousarray(rotation(channels), np.float32),
+        level=level,
+        free=(3 * window // 2, 13 * window // 2),
+        views=tuple(
+            View(
+                learned.taper(size),
+                size // 4 * number,
+                bands(size, rate_hz),
+                trained(learned.network_name(number, name)),
+                conditions,
+            )
+            for name, size in zip(round_.views, sizes, strict=True)
+        ),
+        steps=learned.FIT_STEPS,
     )

@@ -36,6 +36,23 @@ def drums(seconds, rate_hz=16000, channels=1, seed=0):
     return _normalised(x)
 
 
+def voice(seconds, rate_hz=16000, seed=0):
+    """Syllables of pulses with a gliding pitch, in three formants of alternating sign, as in a tube."""
+    rng = np.random.default_rng(seed)
+    x = 1e-4 * rng.standard_normal(round(seconds * rate_hz))
+    age_s = np.arange(rate_hz // 40) / rate_hz
+    for onset_s in np.arange(0.05, seconds - 0.3, 0.27):
+        formants_hz, pitches_hz = rng.uniform([350, 1000, 2300], [800, 1900, 3000]), rng.uniform(90, 200, 2)
+        at_s = 0
+        while at_s < 0.22:
+            moved_hz = formants_hz[:, None] * (0.9 + at_s)
+            ring = [1, -0.4, 0.1] @ np.sin(2 * np.pi * moved_hz * age_s) * np.exp(-300 * age_s)
+            start = round((onset_s + at_s) * rate_hz)
+            x[start : start + len(ring)] += ring * np.sin(np.pi * at_s / 0.22) * rng.uniform(0.9, 1.1)
+            at_s += rng.uniform(0.99, 1.01) / np.interp(at_s, [0, 0.22], pitches_hz)
+    return _normalised(x[:, None])
+
+
 def clip_percent(x, percent):
     """Return x with this share of its samples clipped, and the level."""
     level = float(np.quantile(np.abs(x), 1 - percent / 100))

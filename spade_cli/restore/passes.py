@@ -1,6 +1,5 @@
-"""Sets up the passes of the refinement over a group of channels, and merges their results."""
+"""Sets up a pass of the refinement over a group of channels."""
 
-from collections.abc import Sequence
 from threading import Event
 from typing import NamedTuple
 
@@ -63,17 +62,3 @@ def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
         barrier=plan.barrier,
     )
     return solvers.refine(task, stop)[:, lead : lead + frames]
-
-
-def merge(group: Group, estimates: Sequence[Rows], *, cautious: bool) -> Rows:
-    """The mean of the estimates. A cautious merge also lowers the peaks as far as the estimates disagree."""
-    clipped = group.clipped
-    changes = np.array([estimate.take(clipped) for estimate in estimates]) - group.y.take(clipped)
-    mean = changes.mean(axis=0)
-    if cautious:
-        signal, noise = mean.astype(np.float64) ** 2 + 1e-30, changes.var(axis=0)
-        overall = max(signal.sum() - noise.sum(), 0) / (signal.sum() + noise.sum())
-        mean *= overall * np.maximum(1 - noise / signal, 0)
-    merged = group.y.copy()
-    merged.flat[clipped] += mean
-    return merged

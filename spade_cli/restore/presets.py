@@ -7,8 +7,9 @@ Densities are those of material.density. docs/presets.md says what each preset g
 import math
 from typing import NamedTuple
 
+from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, Round
+
 _LIGHT, _HEAVY, _DENSE = 0.02, 0.1, 0.2
-_EXTREME = 0.5  # from here on long windows win, whatever the sound
 
 
 class Ramp(NamedTuple):
@@ -31,6 +32,7 @@ class Spade(NamedTuple):
     leak: float | None = None  # None is 1 - growth; without a leak a quick schedule overshoots
     first_k: int = 8
     last_k_share: float = 0.3  # of the bins; the weakest are left to the passes
+    last_k_hz: float = math.inf  # and at most as many bins as span this
     epsilon: float = 0.0  # in units of full scale
     tolerance: float = 0.01  # added to ε, as a share of each block's norm
     ignored_edge: float = 0.15  # of a block: clipping there alone is left to its neighbours
@@ -50,16 +52,24 @@ class Passes(NamedTuple):
     harsher_when_extreme: bool = True  # makes up for few steps where the peaks have far to rise
 
 
+class Learning(NamedTuple):
+    """The rounds of the learned stage. Each adds less than the one before, and takes as long."""
+
+    alone: tuple[Round, ...] = ()  # for a single channel
+    together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
+    cautious: bool = False  # see caution.py; it costs a little where the estimates were right
+
+
 class Case(NamedTuple):
-    """SPADE, then a pass from its result for each octave, then their mean."""
+    """SPADE, then a pass from its result for each octave, their mean, and the learned stage."""
 
     spade: Spade
     passes: Passes | None = None
     octaves: tuple[int, ...] = ()
+    learning: Learning = Learning()
     below: float = math.inf  # the case applies under this density,
     transient: bool = False  # and if this is set, only to sound that is not sustained
     spade_counts: bool = False  # in the mean: where much is lost it is nearly as good, and errs differently
-    cautious: bool = False  # lowers the peaks as far as the passes disagree
 
 
 class Preset(NamedTuple):
@@ -70,10 +80,10 @@ class Preset(NamedTuple):
     published_window: int | None = None
 
 
-_FAST = Passes(steps=Ramp(20, 150))
-_BALANCED = Passes(steps=Ramp(34, 260))
+_FAST = Passes(steps=Ramp(19, 130))
+_BALANCED = Passes(steps=Ramp(44, 220), updates=Ramp(9, 6), last_lambda=5e-5)
 _BEST = Passes(
-    steps=Ramp(225, 250),
+    steps=Ramp(210, 200),
     hops_per_window=4,
     updates=Ramp(10, 5),
     first_lambda=0.012,
@@ -83,42 +93,65 @@ _BEST = Passes(
     harsher_when_extreme=False,
 )
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
-_BEST_FOR_LONG_GAPS = _BEST._replace(steps=Ramp(450, 500), hops_per_window=2)
-_THOROUGH = Spade(
-    growth=0.03, octave=1, overlap=0.75, redundancy=2, leak=0.95, last_k_share=0.4, tolerance=5e-3
-)
+_BEST_FOR_LONG_GAPS = _BEST._replace(steps=Ramp(360, 400), hops_per_window=2)
+
+
+def _sketch(growth: float, octave: int = 0) -> Spade:
+    """Where little is lost, the passes need only the strongest coefficients to start from."""
+    return Spade(growth, octave, last_k_hz=1800, tolerance=0.025)
+
+
+_THOROUGH = Spade(0.03, octave=1, overlap=0.75, redundancy=2, leak=0.95, last_k_share=0.4, tolerance=5e-3)
 _PUBLISHED = Spade(
     growth=0, overlap=0.75, redundancy=2, first_k=1, last_k_share=1, epsilon=0.1, tolerance=0, ignored_edge=0
 )
+
+_FULL, _QUICK, _LONG = Round(ALL_VIEWS), Round(ONE_VIEW), Round(ONE_VIEW, octave=1)
+_ONCE_IF_ALONE = Learning(alone=(_FULL,))
+_FOR_LONE_PEAKS = Learning(alone=(_FULL,) * 3, together=(_QUICK,) * 2, cautious=True)
+_USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
+_FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
+_AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2)
 
 PRESETS = {
     "fast": Preset(
         (
             # A shorter window has fewer samples to transform around each lone peak.
-            Case(Spade(0.25, octave=-1), _FAST._replace(rank=16), (-1,), below=_LIGHT),
-            Case(Spade(0.25), _FAST, (0,), below=_HEAVY),
-            Case(Spade(0.15), _FAST, (0,)),
+            Case(_sketch(0.25, -1), _FAST._replace(rank=16), (-1,), _ONCE_IF_ALONE, below=_LIGHT),
+            Case(_sketch(0.25), _FAST, (0,), _ONCE_IF_ALONE, below=_HEAVY),
+            Case(_sketch(0.15), _FAST, (0,), _ONCE_IF_ALONE, below=_DENSE),
+            Case(Spade(0.15), _FAST, (0,), _ONCE_IF_ALONE),
         )
     ),
     "balanced": Preset(
         (
-            # A few uncertain samples are where a repair can do harm, so a second window checks the first.
-            Case(Spade(0.2, -1), _BALANCED._replace(rank=16), (0, -3), _LIGHT, transient=True, cautious=True),
-            Case(Spade(0.2, -1), _BALANCED._replace(rank=16), (0, -1), _LIGHT, cautious=True),
-            Case(Spade(0.1), _BALANCED, (0, -1), below=_EXTREME, transient=True),
-            Case(Spade(0.1), _BALANCED, (0,), below=_HEAVY),
-            Case(Spade(0.1, octave=1), _BALANCED, (1,)),
+            # Pulses and strokes need a short window beside the usual one.
+            Case(
+                _sketch(0.2, -1),
+                _BALANCED._replace(rank=16),
+                (0, -3),
+                _FOR_LONE_PEAKS,
+                _LIGHT,
+                transient=True,
+            ),
+            Case(_sketch(0.2, -1), _BALANCED._replace(rank=16), (0,), _FOR_LONE_PEAKS, _LIGHT),
+            Case(_sketch(0.15), _BALANCED, (0, -2), _USUAL, below=_DENSE, transient=True),
+            Case(Spade(0.1), _BALANCED, (0, -2), _USUAL, transient=True),
+            Case(_sketch(0.17), _BALANCED, (0,), _USUAL, below=_HEAVY),
+            # Long gaps in held notes need a long window to span them.
+            Case(_sketch(0.12, octave=1), _BALANCED, (1,), _FOR_LONG_GAPS, below=_DENSE),
+            Case(Spade(0.1, octave=1), _BALANCED, (1,), _FOR_LONG_GAPS),
         )
     ),
     "best": Preset(
         (
-            Case(Spade(0.05), _BEST, (-3, -1, 0), below=_LIGHT, transient=True, cautious=True),
-            Case(Spade(0.05), _BEST, (-1, 0, 1), below=_LIGHT, cautious=True),
-            Case(Spade(0.05), _BEST, (-2, -1, 0, 1), below=_DENSE, transient=True),
-            Case(_THOROUGH, _BEST, (-2, -1, 0, 1), below=_EXTREME, transient=True, spade_counts=True),
-            Case(Spade(0.05), _BEST, (-1, 0, 1, 2), below=_HEAVY),
-            Case(Spade(0.05), _BEST, (0, 1, 2, 3), below=_DENSE),
-            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), spade_counts=True),
+            Case(Spade(0.05), _BEST, (-3, -1, 0), _AT_LENGTH._replace(cautious=True), _LIGHT, transient=True),
+            Case(Spade(0.05), _BEST, (-1, 0, 1), _AT_LENGTH._replace(cautious=True), _LIGHT),
+            Case(Spade(0.05), _BEST, (-2, -1, 0, 1), _AT_LENGTH, below=_DENSE, transient=True),
+            Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _AT_LENGTH, transient=True, spade_counts=True),
+            Case(Spade(0.05), _BEST, (-1, 0, 1, 2), _AT_LENGTH, below=_HEAVY),
+            Case(Spade(0.05), _BEST, (0, 1, 2, 3), _AT_LENGTH, below=_DENSE),
+            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _AT_LENGTH, spade_counts=True),
         ),
         context_windows=4,
         window_flag_keeps_octaves=True,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from spade_cli.restore import material
 from spade_cli.restore.blocks import BlockPlan
 from spade_cli.restore.channels import Group
+from spade_cli.restore.learned import Round
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
 from spade_cli.restore.presets import PRESETS, Passes, Spade
 from spade_cli.restore.segments import SegmentSizes
@@ -25,6 +26,7 @@ class Recipe(NamedTuple):
     blocks: BlockPlan
     passes: tuple[PassPlan, ...]
     spade_counts: bool
+    rounds: tuple[Round, ...]
     cautious: bool
 
 
@@ -44,8 +46,9 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     if case.passes:
         octaves = case.octaves if settings.window is None or preset.window_flag_keeps_octaves else (0,)
         passes = tuple(_pass_plan(case.passes, int(window * 2.0**octave), density) for octave in octaves)
-    blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), len(group.y))
-    return Recipe(blocks, passes, case.spade_counts, case.cautious)
+    blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
+    rounds = case.learning.alone if len(group.y) == 1 else case.learning.together
+    return Recipe(blocks, passes, case.spade_counts, rounds, case.learning.cautious)
 
 
 def _usual_window(settings: Settings, rate_hz: int) -> int:
@@ -65,19 +68,20 @@ def _pass_plan(passes: Passes, window: int, density: float) -> PassPlan:
         updates=round(passes.updates.at(density)),
         first_lambda=passes.first_lambda * 4**extremity,
         last_lambda=passes.last_lambda,
-        barrier=passes.barrier.at(density) + 0.3 * extremity,
+        barrier=passes.barrier.at(density),
         reach=passes.reach,
     )
 
 
-def _block_plan(settings: Settings, spade: Spade, window: int, channels: int) -> BlockPlan:
+def _block_plan(settings: Settings, spade: Spade, window: int, rate_hz: int, channels: int) -> BlockPlan:
     """Each flag overrides its value, and the shortcut that would hide it."""
     algorithm, window = settings.algorithm or DEFAULT_ALGORITHM, settings.window or window
     fft_size = window * (settings.redundancy or spade.redundancy or SOLVERS[algorithm].least_redundancy)
     has_epsilon = settings.epsilon is not None
+    last_k_share = 1 if has_epsilon else min(spade.last_k_share, 2 * spade.last_k_hz / rate_hz)
     schedule = Schedule(
         first_k=settings.relax_step or spade.first_k,
-        last_k=int((1 if has_epsilon else spade.last_k_share) * channels * (fft_size // 2 + 1)),
+        last_k=int(last_k_share * channels * (fft_size // 2 + 1)),
         relax_step=settings.relax_step or 1,
         relax_every=settings.relax_every or 1,
         growth=0 if settings.relax_step else spade.growth,

@@ -1,11 +1,13 @@
-"""Restores one segment: SPADE, then the refinement, for each group of channels."""
+"""Restores one segment: SPADE, the refinement and the learned stage, for each group of channels."""
 
 import numpy as np
 
 from spade_cli.arrays import Rows, Samples
 from spade_cli.restore.blocks import solve_blocks
+from spade_cli.restore.caution import held_back
 from spade_cli.restore.channels import Group, damaged_groups
-from spade_cli.restore.passes import merge, refine
+from spade_cli.restore.learned import correct
+from spade_cli.restore.passes import refine
 from spade_cli.restore.presets import PRESETS
 from spade_cli.restore.recipes import Recipe, recipe
 from spade_cli.restore.segments import Segment
@@ -22,7 +24,7 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
     together = not (is_paper or settings.independent_channels)
     groups = damaged_groups(segment, together=together, exact_scales=is_paper)
     for group in groups:
-        estimate = _estimate(group, recipe(settings, rate_hz, group), work.part(1 / len(groups)))
+        estimate = _estimate(group, recipe(settings, rate_hz, group), rate_hz, work.part(1 / len(groups)))
         for row, columns in enumerate(group.columns):
             sides = group.marks[row, group.wanted]
             at = np.flatnonzero(sides != 0)
@@ -32,9 +34,21 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
     return restored
 
 
-def _estimate(group: Group, recipe: Recipe, work: SegmentWork) -> Rows:
+def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
-    estimate = solve_blocks(group, recipe.blocks, slice(0, group.y.shape[1]), work.part(0.3))
-    refined = work.part(0.7).map(lambda plan: refine(group, estimate, plan, work.stop), recipe.passes)
-    return merge(group, [*refined, estimate] if recipe.spade_counts else refined, cautious=recipe.cautious)
+    rough, passes = unlearned_estimates(group, recipe, work.part(0.8))
+    estimate = passes[0] if len(passes) == 1 else sum(passes[1:], passes[0]) / np.float32(len(passes))
+    if recipe.rounds:
+        steps = sum(plan.steps for plan in recipe.passes)
+        estimate = correct(
+            group, rough, estimate, recipe.rounds, rate_hz=rate_hz, refinement_steps=steps, stop=work.stop
+        )
+    return held_back(group, estimate, passes) if recipe.cautious else estimate
+
+
+def unlearned_estimates(group: Group, recipe: Recipe, work: SegmentWork) -> tuple[Rows, list[Rows]]:
+    """SPADE's estimate, and those whose mean improves on it."""
+    rough = solve_blocks(group, recipe.blocks, slice(0, group.y.shape[1]), work.part(0.3))
+    refined = work.part(0.7).map(lambda plan: refine(group, rough, plan, work.stop), recipe.passes)
+    return rough, refined + [rough] * recipe.spade_counts

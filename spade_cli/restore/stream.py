@@ -9,6 +9,7 @@ from threading import Event
 import numpy as np
 
 from spade_cli.arrays import Marks, Samples
+from spade_cli.restore.presets import PRESETS
 from spade_cli.restore.recipes import segment_sizes
 from spade_cli.restore.segment_repair import repair
 from spade_cli.restore.segments import Segment, cut_segments
@@ -16,6 +17,8 @@ from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
 
 _PROGRESS_EVERY_S = 0.1
+# Each thread takes some 20 MB, and more would mostly wait for Python's lock. `paper` needs little of either.
+_MAX_THREADS = 12
 
 
 def restore(
@@ -36,14 +39,15 @@ def restore(
     if (first := next(chunks, None)) is None:
         return
     segments = cut_segments(chain([first], chunks), segment_sizes(settings, rate_hz, first[0].shape[1]))
-    pool, stop = ThreadPoolExecutor(jobs), Event()
+    threads = min(jobs, _MAX_THREADS)
+    pool, stop = ThreadPoolExecutor(jobs if PRESETS[settings.preset].published_window else threads), Event()
 
     def begin() -> Iterator[tuple[Segment, SegmentWork, Future[Samples]]]:
         ahead: deque[tuple[Segment, SegmentWork, Future[Samples]]] = deque()
         for segment in segments:
             work = SegmentWork(pool, stop)
             ahead.append((segment, work, pool.submit(repair, segment, rate_hz, settings, work)))
-            if len(ahead) > (jobs + 2 if jobs > 1 else 0):  # one job means one core, for reading too
+            if len(ahead) > (threads + 2 if jobs > 1 else 0):  # one job means one core, for reading too
                 yield ahead.popleft()
         while ahead:
             yield ahead.popleft()

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Rows
-from spade_cli.solvers import a_spade, native, refinement, s_spade, s_spade_original
+from spade_cli.solvers import a_spade, correction, native, refinement, s_spade, s_spade_original
+from spade_cli.solvers.correction import Correction, View
 from spade_cli.solvers.frame import Frame, Signal
 from spade_cli.solvers.problem import Blocks, Gamma, Schedule, Stopped
 from spade_cli.solvers.refinement import Refinement
@@ -18,10 +19,13 @@ __all__ = [
     "DEFAULT_ALGORITHM",
     "SOLVERS",
     "Blocks",
+    "Correction",
     "Refinement",
     "Schedule",
     "Solver",
     "Stopped",
+    "View",
+    "correct",
     "native",
     "refine",
     "solve",
@@ -55,6 +59,11 @@ def refine(task: Refinement, stop: Event) -> Rows:
     if native.takes(len(task.window)):
         return native.refine(task, stop)
     return refinement.refine(task, stop)
+
+
+def correct(task: Correction, stop: Event) -> Rows:
+    """One round of the learned stage. Raises Stopped soon after `stop` is set."""
+    return (native.correct if native.chosen() else correction.correct)(task, stop)
 
 
 def solve_with_numpy(algorithm: str, blocks: Blocks, schedule: Schedule, stop: Event) -> NDArray[np.float32]:

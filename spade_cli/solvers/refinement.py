@@ -15,6 +15,10 @@ from spade_cli.arrays import Rows
 from spade_cli.solvers.nmf import Nmf
 from spade_cli.solvers.problem import check_stop
 
+# Each step goes this far towards the filtered signal, which saves a fifth of the steps. With momentum,
+# more than 4/3 would diverge.
+_STRIDE = 1.3
+
 
 class Refinement(NamedTuple):
     """A signal and how to refine it. Its length, the hop and the starts are multiples of 32."""
@@ -59,8 +63,8 @@ def refine(task: Refinement, stop: Event) -> Rows:
 
         # A plain projection would leave an uncertain sample on its bound, though it surely lay beyond.
         # This is the proximal step of a log barrier, scaled by the noise that the filter lets through.
-        above = (filtered[unknown] - bound) * side
-        doubt = task.barrier * noise * mean_gains[nearest_frame]
+        above = (x[unknown] + _STRIDE * (filtered[unknown] - x[unknown]) - bound) * side
+        doubt = _STRIDE * task.barrier * noise * mean_gains[nearest_frame]
         previous, height = height, (above + np.sqrt(above**2 + doubt)) / 2
         x[unknown] = bound + side * (height + momentum * (height - previous))
     return x.astype(np.float32)

@@ -1,6 +1,7 @@
 """What holds for every preset, whatever the input."""
 
 import threading
+from functools import cache
 
 import numpy as np
 import pytest
@@ -32,11 +33,17 @@ def assert_consistent(x, y, marks):
     assert ((x - y) * marks >= 0).all()
 
 
+@cache
+def one_shot():
+    y, marks = damaged(7, channels=2)
+    return y, marks, restored(y, marks)
+
+
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(cuts=st.lists(st.integers(0, 7 * RATE_HZ), max_size=8), jobs=st.integers(1, 4))
 def test_streamed_equals_one_shot(cuts, jobs):
-    y, marks = damaged(7, channels=2)
-    assert np.array_equal(restored(y, marks, sorted(cuts), jobs), restored(y, marks))
+    y, marks, expected = one_shot()
+    assert np.array_equal(restored(y, marks, sorted(cuts), jobs), expected)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -125,7 +132,8 @@ def test_closing_the_stream_ends_its_threads():
     assert not set(threading.enumerate()) - before
 
 
-def test_the_stream_reads_only_a_little_ahead():
+@pytest.mark.parametrize(("jobs", "most_s"), [(2, 20), (64, 50)])
+def test_the_stream_reads_only_a_little_ahead(jobs, most_s):
     piece, taken = damaged(1), []
 
     def endless():
@@ -133,7 +141,7 @@ def test_the_stream_reads_only_a_little_ahead():
             taken.append(1)
             yield piece
 
-    chunks = restore(endless(), rate_hz=RATE_HZ, settings=Settings(preset="fast"), jobs=2)
+    chunks = restore(endless(), rate_hz=RATE_HZ, settings=Settings(preset="fast"), jobs=jobs)
     given_s = sum(len(next(chunks)) for _ in range(10)) / RATE_HZ
     chunks.close()
-    assert len(taken) - given_s < 20
+    assert len(taken) - given_s < most_s

@@ -9,7 +9,17 @@ import problems
 import pytest
 
 from spade_cli.errors import UsageError
-from spade_cli.solvers import ALGORITHMS, Schedule, Stopped, native, refinement, solve, solve_with_numpy
+from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, TWO_VIEWS, Round
+from spade_cli.solvers import (
+    ALGORITHMS,
+    Schedule,
+    Stopped,
+    correction,
+    native,
+    refinement,
+    solve,
+    solve_with_numpy,
+)
 
 
 @pytest.fixture
@@ -92,6 +102,38 @@ def test_the_refinement(kernel, window, hops, channels, rank):
     assert np.array_equal(refined[task.marks == 0], task.y[task.marks == 0])
 
 
+@pytest.mark.parametrize(
+    ("round_", "rate_hz", "channels", "number"),
+    [
+        (Round(ALL_VIEWS), 16000, 1, 0),
+        (Round(ALL_VIEWS), 4000, 3, 1),
+        (Round(TWO_VIEWS), 44100, 2, 1),
+        (Round(ONE_VIEW, octave=1), 96000, 1, 0),
+    ],
+)
+def test_the_learned_stage(kernel, round_, rate_hz, channels, number):
+    task = problems.correction(round_, rate_hz, channels, number)
+    corrected = native.correct(task, Event())
+    assert_same_repair(corrected, correction.correct(task, Event()), task.estimate)
+    moved = corrected != task.estimate
+    assert not moved[task.marks == 0].any()
+    assert moved[:, slice(*task.free)].sum() == moved.sum()
+
+
+def test_a_round_that_would_reach_outside_an_array_is_refused(kernel):
+    task = problems.correction(Round(ONE_VIEW), 4000, 1, 0)
+    (view,) = task.views
+    for wrong in (
+        task._replace(free=(0, task.free[1])),
+        task._replace(free=(task.free[0], task.y.shape[1])),
+        task._replace(previous=task.previous[:, :64]),
+        task._replace(views=(view._replace(bands=view.bands._replace(of_bin=view.bands.of_bin + 4)),)),
+        task._replace(views=(view._replace(network=view.network._replace(backs=view.network.backs[:1])),)),
+    ):
+        with pytest.raises(ValueError, match=r"inside|shapes"):
+            native.correct(wrong, Event())
+
+
 def test_the_kernel_stops_when_told(kernel):
     stop = Event()
     stop.set()
@@ -99,6 +141,8 @@ def test_the_kernel_stops_when_told(kernel):
         native.solve("a-spade", problems.blocks(4096, 2), Schedule(1, 5, relax_every=10**9), stop)
     with pytest.raises(Stopped):
         native.refine(problems.refinement(128, 2, 1, 4), stop)
+    with pytest.raises(Stopped):
+        native.correct(problems.correction(Round(ONE_VIEW), 4000, 1, 0), stop)
 
 
 def test_shapes_that_would_reach_outside_an_array_are_refused(kernel):

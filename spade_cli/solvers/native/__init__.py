@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.errors import UsageError
+from spade_cli.solvers.correction import Correction
 from spade_cli.solvers.problem import Blocks, Schedule, check_stop
 from spade_cli.solvers.refinement import Refinement
 
@@ -61,4 +62,10 @@ def solve(algorithm: str, blocks: Blocks, schedule: Schedule, stop: Event) -> ND
 def refine(task: Refinement, stop: Event) -> NDArray[np.float32]:
     restored = np.empty(task.y.shape, np.float32)
     kernel().refine(*task, lambda: check_stop(stop), restored)
+    return restored
+
+
+def correct(task: Correction, stop: Event) -> NDArray[np.float32]:
+    restored = np.empty(task.y.shape, np.float32)
+    kernel().correct(*task, lambda: check_stop(stop), restored)
     return restored

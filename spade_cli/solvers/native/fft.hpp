@@ -127,13 +127,13 @@ class Fft {
         b = {w.re * difference.re + w.im * difference.im, w.re * difference.im - w.im * difference.re};
     }
 
-    // Nodes shorter than two vectors: each zip brings the halves of P nodes into a and b.
+    // Nodes shorter than two vectors: each deal brings the halves of P nodes into a and b.
     template <int P>
     void split_lanes(Complex& a, Complex& b, size_t node) const {
         split(a, b, twiddle<P>(node));
         if constexpr (P < W) {
-            S::zip(a.re, b.re);
-            S::zip(a.im, b.im);
+            S::template deal<P>(a.re, b.re);
+            S::template deal<P>(a.im, b.im);
             split_lanes<2 * P>(a, b, 2 * node);
         }
     }
@@ -142,8 +142,8 @@ class Fft {
     void merge_lanes(Complex& a, Complex& b, size_t node) const {
         if constexpr (P < W) {
             merge_lanes<2 * P>(a, b, 2 * node);
-            S::unzip(a.re, b.re);
-            S::unzip(a.im, b.im);
+            S::template undeal<P>(a.re, b.re);
+            S::template undeal<P>(a.im, b.im);
         }
         merge(a, b, twiddle<P>(node));
     }

@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <string_view>
 
+#include "correction.hpp"
 #include "processor.hpp"
 #include "refinement.hpp"
 #include "spade.hpp"
@@ -97,6 +98,62 @@ void refine(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<co
     });
 }
 
+template <class T, size_t Dimensions>
+Array<const T, Dimensions> field(nb::handle record, const char* name) {
+    return nb::cast<Array<const T, Dimensions>>(record.attr(name), false);  // a converted copy would not live on
+}
+
+Network network_from(nb::handle network) {
+    const auto first = field<float, 2>(network, "first"), whole = field<float, 2>(network, "whole"),
+               last = field<float, 2>(network, "last");
+    const auto mixes = field<float, 3>(network, "mixes"), backs = field<float, 3>(network, "backs");
+    const size_t inputs = View::token_size, width = first.shape(1), layers = mixes.shape(0),
+                 outputs = View::patch * View::outputs;
+    require(width > 0 && width % Network::width_multiple == 0 && layers <= std::size(Network::reaches) &&
+                first.shape(0) == inputs + 1 && mixes.size() == layers * (3 * width + 1) * width &&
+                backs.size() == layers * width * width && whole.size() == width * width &&
+                last.size() == (width + 1) * outputs,
+            "the network's shapes disagree");
+    return {inputs, width, layers, outputs, first.data(), mixes.data(), backs.data(), whole.data(), last.data()};
+}
+
+View view_from(nb::handle view) {
+    const nb::object bands = view.attr("bands");
+    const auto window = field<float, 1>(view, "window"), conditions = field<float, 1>(view, "conditions");
+    const auto shares = field<float, 1>(bands, "shares"), pitches = field<float, 1>(bands, "pitches");
+    const auto of_bin = field<std::int64_t, 1>(bands, "of_bin");
+    const size_t size = window.size(), offset = nb::cast<size_t>(view.attr("offset"));
+    require(size >= Fft<16>::min_size && !(size & (size - 1)), "a view's window must be a power of two from 64");
+    require(offset < size / 2 && offset % native_lanes == 0, "impossible offset");
+    require(of_bin.size() == size / 2 + 1 && shares.size() == pitches.size() * View::patch &&
+                conditions.size() == View::given_conditions, "the view's shapes disagree");
+    for (size_t bin = 0; bin < of_bin.size(); ++bin)
+        require(size_t(of_bin(bin)) < shares.size(), "a bin must be inside the bands");
+    return {size, offset, pitches.size(), window.data(), shares.data(), pitches.data(), conditions.data(),
+            of_bin.data(), network_from(view.attr("network"))};
+}
+
+// The arguments are the fields of Correction in correction.py, in their order.
+void correct(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<const float, 2> estimate,
+             Array<const float, 2> previous, Array<const float, 2> rotation, float level, nb::tuple free,
+             nb::tuple views, size_t steps, nb::handle check_stop, Array<float, 2> restored) {
+    Correction task{y.shape(0), y.shape(1), nb::cast<size_t>(free[0]), nb::cast<size_t>(free[1]), steps,
+                    y.data(), estimate.data(), previous.data(), rotation.data(), marks.data(), level, {}};
+    require(marks.size() == y.size() && estimate.size() == y.size() && previous.size() == y.size() &&
+                restored.size() == y.size() && rotation.size() == task.channels * task.channels,
+            "the arrays' shapes disagree");
+    require(views.size() > 0 && task.first_free <= task.end_free && task.end_free <= task.length &&
+                (task.length | task.first_free | task.end_free) % native_lanes == 0, "impossible length");
+    for (nb::handle view : views) {
+        task.views.push_back(view_from(view));
+        const size_t margin = task.views.back().size * 3 / 2;
+        require(task.first_free >= margin && task.end_free + margin <= task.length, "frames must be inside the signal");
+    }
+
+    nb::gil_scoped_release released;
+    Corrector<native_lanes>(task).run(with_gil(check_stop), restored.data());
+}
+
 }  // namespace
 
 #define DEFINE_MODULE(name, variable) NB_MODULE(name, variable)  // expands the name first
@@ -104,5 +161,6 @@ void refine(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<co
 DEFINE_MODULE(SPADE_MODULE, module) {
     module.def("solve", solve);
     module.def("refine", refine);
+    module.def("correct", correct);
     module.def("processor_has", processor_has);
 }

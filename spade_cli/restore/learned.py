@@ -1,0 +1,119 @@
+"""Sets up the rounds of the learned stage over a group of channels. Training shares these definitions."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spade_cli import solvers
+from spade_cli.arrays import Rows
+from spade_cli.restore.channels import Group
+from spade_cli.solvers.bands import bands
+from spade_cli.solvers.network import trained
+
+# A view for one pulse of a voice, one for its harmonics, and one for held notes.
+WINDOWS_S = {"short": 0.0075, "middle": 0.028, "long": 0.085}
+FIT_STEPS = 5  # the networks were trained for this many
+_MIN_WINDOW, _MAX_WINDOW = 64, 1 << 15
+_OFFSETS = (0, 0.5, 0.25, 0.75)  # in hops: a round on other frames does not repeat the errors of the last
+_LOWEST_BOUND = 0.004  # of the peak; the networks never saw a lower one
+
+
+class Round(NamedTuple):
+    views: tuple[str, ...]  # of WINDOWS_S; the first should suit the sound best
+    octave: int = 0  # doubles their windows
+
+    def windows(self, rate_hz: int) -> list[int]:
+        sizes = (2 ** round(math.log2(WINDOWS_S[view] * rate_hz) + self.octave) for view in self.views)
+        return [min(max(size, _MIN_WINDOW), _MAX_WINDOW) for size in sizes]
+
+
+# The sets of views that the networks were trained in.
+ALL_VIEWS, TWO_VIEWS, ONE_VIEW = ("middle", "short", "long"), ("long", "middle"), ("long",)
+
+
+class Situation(NamedTuple):
+    """What the networks are told about a whole group."""
+
+    level: float  # of the clipping
+    effort: float  # that went into the estimate, and so how far to trust it
+    roughness: float  # of the clipped tops, and so how far to trust the bounds and their neighbours
+
+    @classmethod
+    def of(cls, y: Rows, marked: NDArray[np.intp], refinement_steps: int) -> "Situation":
+        """`marked` says where the marks are in the flattened rows."""
+        bounds = np.abs(y.take(marked))
+        level = float(np.median(bounds))
+        steps = np.abs(np.diff(bounds))[np.diff(marked) == 1]
+        mean_step = float(steps.mean()) / level if len(steps) else 0
+        return cls(level, math.log(refinement_steps) / 1.5 - 3, math.log(mean_step + 1e-3) / 2 + 3)
+
+    def conditions(self, number: int, round_: Round, view: str, window_s: float) -> list[float]:
+        """For one view of the round with this number, counted from 0."""
+        stretch = math.log2(window_s / WINDOWS_S[view])
+        return [self.effort, self.roughness, number >= 2, stretch, len(round_.views) - 2]
+
+
+def network_name(number: int, view: str) -> str:
+    """The first round has smaller networks than the later ones, since it is often the only one."""
+    return f"{'later' if number else 'first'}-{view}"
+
+
+@cache
+def taper(size: int) -> NDArray[np.float32]:
+    """Vorbis's window: tight at half overlap, and it leaks less than a sine."""
+    return np.asarray(np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2), np.float32)
+
+
+def correct(
+    group: Group,
+    rough: Rows,
+    estimate: Rows,
+    rounds: Sequence[Round],
+    *,
+    rate_hz: int,
+    refinement_steps: int,
+    stop: Event,
+) -> Rows:
+    """Improve the estimate that the refinement made of SPADE's `rough` one."""
+    frames = group.y.shape[1]
+    longest = max(max(round_.windows(rate_hz)) for round_ in rounds)
+    # Beyond the ends is silence, which the networks would take for a click.
+    first_free, end_free = (
+        max(group.wanted.start, longest // 4),
+        min(group.wanted.stop, frames - longest // 4),
+    )
+    # A sample that is all but unknown has no use for its bound, and stays as the refinement left it.
+    bounds = group.y.take(group.clipped) * group.marks.take(group.clipped)
+    is_bounded = bounds > _LOWEST_BOUND * max(estimate.max(), -estimate.min())
+    if first_free >= end_free or not is_bounded.any():
+        return estimate
+
+    lead = longest * 3 // 2
+    padding = ((0, 0), (lead, lead + -frames % 32))
+    y, previous, current = (np.pad(x, padding) for x in (group.y, rough, estimate))
+    marks = np.pad(group.marks, padding)
+    rows, times = np.divmod(group.clipped[~is_bounded], frames)
+    marks[rows, lead + times] = 0
+    situation = Situation.of(group.y, group.clipped[is_bounded], refinement_steps)
+    free = (lead + first_free) // 32 * 32, -(-(lead + end_free) // 32) * 32
+    for number, round_ in enumerate(rounds):
+        views = tuple(
+            solvers.View(
+                window=taper(size),
+                offset=int(_OFFSETS[number % len(_OFFSETS)] * size / 2) // 16 * 16,
+                bands=bands(size, rate_hz),
+                network=trained(network_name(number, view)),
+                conditions=np.array(situation.conditions(number, round_, view, size / rate_hz), np.float32),
+            )
+            for view, size in zip(round_.views, round_.windows(rate_hz), strict=True)
+        )
+        task = solvers.Correction(
+            y, marks, current, previous, group.rotation, situation.level, free, views, FIT_STEPS
+        )
+        previous, current = current, solvers.correct(task, stop)
+    return current[:, lead : lead + frames]

@@ -1,0 +1,154 @@
+// The round of correction.py, which explains it.
+#pragma once
+
+#include <deque>
+#include <functional>
+
+#include "guess.hpp"
+
+namespace spade {
+
+// See Correction in correction.py. The signals are channels x length.
+struct Correction {
+    size_t channels, length, first_free, end_free, steps;
+    const float *y, *estimate, *previous, *rotation;
+    const std::int8_t* marks;
+    float level;
+    std::vector<View> views;
+};
+
+template <int W>
+class Corrector {
+    using S = Simd<W>;
+    using Real = typename S::Real;
+    using Complex = typename S::Complex;
+    using Values = typename Marked<W>::Values;
+
+    // The frames of a view that hold a free sample.
+    struct Term {
+        MarkedFrames<W> frames;
+        std::vector<typename MarkedFrames<W>::Span> spans;
+        std::vector<Real> weights;  // frames x channels x slots
+    };
+
+  public:
+    explicit Corrector(const Correction& task)
+        : task(task),
+          marked(task.marks, task.rotation, task.channels, task.length),
+          first(marked.first_from(task.first_free / W)),
+          end(marked.first_from(task.end_free / W)),
+          size(marked.sides.size()),
+          free(size) {
+        for (size_t row = 0; row < size; row += marked.places.size())
+            for (size_t i = row + first; i < row + end; ++i) free[i] = marked.sides[i] * marked.sides[i];
+    }
+
+    // `check_stop` is called now and then, and throws to abandon the work.
+    void run(const std::function<void()>& check_stop, float* restored) {
+        std::copy_n(task.estimate, task.channels * task.length, restored);
+        if (first == end) return;
+        const Values heights = beyond(task.y);
+        Evidence<W> evidence{marked.rotated(task.estimate, 1 / task.level), {}, {}, {}};
+        marked.to_axes(heights, evidence.restored);
+        marked.to_axes(marked.sides, evidence.sides);
+        marked.to_axes(beyond(task.previous), evidence.last_change);
+        Values pull(size);
+        for (const View& view : task.views) {
+            check_stop();
+            add_term(view, evidence, pull);
+        }
+        const Values change = fit(std::move(pull));
+        marked.each([&](size_t i, size_t sample) {
+            const Real side = marked.sides[i], height = S::max((heights[i] + change[i]) * side, Real{});
+            const Real moved = S::load(task.y + sample) + side * height * task.level;
+            S::store(restored + sample, free[i] > Real{} ? moved : S::load(task.estimate + sample));
+        });
+    }
+
+  private:
+    const Correction& task;
+    const Marked<W> marked;
+    const size_t first, end, size;  // the range of free places, and the number of values
+    Values free;                    // 1 or 0
+    std::deque<Term> terms;
+    std::vector<Real> easings;  // shaped as the first term's weights
+
+    Values beyond(const float* other) const {
+        Values values(size);
+        marked.each([&](size_t i, size_t sample) {
+            values[i] = (S::load(task.estimate + sample) - S::load(other + sample)) / task.level;
+        });
+        return values;
+    }
+
+    void add_term(const View& view, const Evidence<W>& evidence, Values& pull) {
+        terms.push_back({{marked, view.window, view.size, 1 / std::sqrt(float(view.size))}, {}, {}});
+        const size_t hop = view.size / W / 2, offset = view.offset / W;
+        auto& [frames, spans, weights] = terms.back();
+        for (size_t i = first, next = 0; i < end; ++i) {
+            const size_t block = (marked.places[i] - offset) / hop;
+            for (next = std::max(next, block - 1); next <= block; ++next) spans.push_back(frames.span(offset + next * hop));
+        }
+        const size_t width = task.channels * frames.fft.slots();
+        const bool preconditions = terms.size() == 1;
+        weights.resize(spans.size() * width);
+        if (preconditions) easings.resize(weights.size());
+
+        Guesser<W> guesser(view, frames, task.channels);
+        for (size_t t = 0, count; t < spans.size(); t += count) {
+            for (count = 1; t + count < spans.size() && spans[t + count].start == spans[t].start + count * hop;)
+                ++count;
+            guesser.guess(evidence, &spans[t], count, &weights[t * width],
+                          preconditions ? &easings[t * width] : nullptr, pull);
+        }
+    }
+
+    // Adds the values, filtered by these gains, to the sum. Both are on the axes.
+    void filter(Term& term, const Real* gains, const Values& values, Values& sum) const {
+        std::vector<Complex> spectrum(term.frames.fft.slots());
+        for (const auto& span : term.spans)
+            for (size_t axis = 0; axis < task.channels; ++axis) {
+                term.frames.analyse(values, span, axis, spectrum.data());
+                for (Complex& bin : spectrum) bin = bin * *gains++;
+                term.frames.synthesise(spectrum.data(), span, axis, sum);
+            }
+    }
+
+    // Moves a sum of syntheses to the free samples of the channels, and leaves it zero.
+    void collect(Values& sum, Values& values) const {
+        marked.from_axes(sum, values);
+        // A bin stands for its mirror image too.
+        for (size_t i = 0; i < size; ++i) values[i] *= 2 * free[i], sum[i] = Real{};
+    }
+
+    double dot(const Values& a, const Values& b) const {
+        double sum = 1e-12;
+        for (size_t i = 0; i < size; ++i) sum += S::sum(a[i] * b[i]);
+        return sum;
+    }
+
+    // Preconditioned conjugate gradients.
+    Values fit(Values sum) {
+        Values change(size), direction(size), residual, eased, applied, axes;
+        collect(sum, residual);
+        double last_norm = 1;
+        for (size_t step = 0; step < task.steps; ++step) {
+            marked.to_axes(residual, axes);
+            filter(terms[0], easings.data(), axes, sum);
+            collect(sum, eased);
+            const double norm = dot(residual, eased);
+            const float kept = step ? float(norm / last_norm) : 0;
+            for (size_t i = 0; i < size; ++i) direction[i] = eased[i] + kept * direction[i];
+            last_norm = norm;
+
+            marked.to_axes(direction, axes);
+            for (Term& term : terms) filter(term, term.weights.data(), axes, sum);
+            collect(sum, applied);
+            const float length = float(norm / dot(direction, applied));
+            for (size_t i = 0; i < size; ++i) change[i] += length * direction[i], residual[i] -= length * applied[i];
+        }
+        return change;
+    }
+};
+
+}  // namespace spade

@@ -1,0 +1,1 @@
+"""Trains the learned stage. docs/learned-stage.md says how to run it."""

@@ -1,0 +1,116 @@
+"""Examples to learn from: a scene, overloaded, and repaired by all that comes before the learned stage."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from spade_cli.arrays import Rows
+from spade_cli.restore import Settings
+from spade_cli.restore.channels import Group, damaged_groups
+from spade_cli.restore.recipes import recipe
+from spade_cli.restore.segment_repair import unlearned_estimates
+from spade_cli.restore.segments import Segment
+from spade_cli.restore.work import SegmentWork
+from training.corpus import Corpus
+from training.damage import overload
+from training.scenes import KINDS, scene
+
+_SHARD_SIZE = 100
+_SECONDS = 2.5
+
+# (kind of sound, rate, channels): chance. Low rates and mono teach the most for their time.
+_MIX = {
+    ("speech", 16000, 1): 0.4,
+    ("voice", 16000, 1): 0.04,
+    ("speech", 8000, 1): 0.02,
+    ("speech", 48000, 1): 0.05,
+    ("other", 16000, 1): 0.02,
+    ("other", 44100, 1): 0.01,
+    ("music", 22050, 2): 0.07,
+    ("music", 44100, 2): 0.04,
+    ("music", 44100, 1): 0.04,
+    ("arranged", 22050, 1): 0.09,
+    ("arranged", 22050, 2): 0.04,
+    ("arranged", 44100, 1): 0.10,
+    ("arranged", 44100, 2): 0.02,
+    ("drums", 22050, 2): 0.02,
+    ("drums", 44100, 1): 0.04,
+}
+_PRESETS = {"fast": 0.2, "balanced": 0.7, "best": 0.1}
+
+
+class Example(NamedTuple):
+    """One group of channels. Of the repairs, only the marked samples are kept."""
+
+    kind: str
+    rate_hz: int
+    steps: int  # of all passes of the refinement
+    y: Rows
+    marks: NDArray[np.int8]
+    rotation: NDArray[np.float32]
+    ideal: NDArray[np.float32]
+    rough: NDArray[np.float32]  # SPADE's result
+    estimate: NDArray[np.float32]  # the refinement's
+    unmarked_error: float  # the energy of the damage that no repair can reach
+
+
+def draw_examples(corpus: Corpus, count: int, seed: list[int], cache: Path) -> list[Example]:
+    """The examples of this seed. They are made once, and kept in the folder `cache`."""
+    sizes = [min(count - first, _SHARD_SIZE) for first in range(0, count, _SHARD_SIZE)]
+    return [example for i, size in enumerate(sizes) for example in _shard(corpus, size, [*seed, i], cache)]
+
+
+def _shard(corpus: Corpus, size: int, seed: list[int], cache: Path) -> list[Example]:
+    path = cache / f"{size}-examples-{'-'.join(map(str, seed))}.pickle"
+    if not path.exists():
+        random = np.random.default_rng(seed)
+        made: list[Example] = []
+        while len(made) < size:
+            made += _draw(random, corpus)
+        path.with_suffix(".part").write_bytes(pickle.dumps(made[:size]))
+        path.with_suffix(".part").replace(path)
+    return list(pickle.loads(path.read_bytes()))
+
+
+def _draw(random: Generator, corpus: Corpus) -> list[Example]:
+    kind, rate_hz, channels = list(_MIX)[random.choice(len(_MIX), p=list(_MIX.values()))]
+    if (folder := KINDS[kind]) and not corpus.has(folder):
+        return []
+    hurt = overload(
+        random, scene(random, corpus, kind, rate_hz, (channels, int(_SECONDS * rate_hz))), rate_hz
+    )
+    whole = slice(0, hurt.damaged.shape[1])
+    segment = Segment(hurt.damaged.T, hurt.marks.T, 0, whole, whole)
+    preset = str(random.choice(list(_PRESETS), p=list(_PRESETS.values())))
+    examples = []
+    for group in damaged_groups(segment, together=True, exact_scales=False):
+        ideal = (hurt.ideal[[columns[0] for columns in group.columns]] / group.scales[:, None]).astype(
+            np.float32
+        )
+        marked = group.marks != 0
+        rough, estimate, steps = _repair(random, group, preset, rate_hz)
+        kept = ideal[marked], rough[marked], estimate[marked]
+        beyond_reach = float(np.sum((ideal - group.y)[~marked] ** 2))
+        examples.append(
+            Example(kind, rate_hz, steps, group.y, group.marks, group.rotation, *kept, beyond_reach)
+        )
+    return examples
+
+
+def _repair(random: Generator, group: Group, preset: str, rate_hz: int) -> tuple[Rows, Rows, int]:
+    """The preset's recipe, often cut short, so that presets can be retuned without training again."""
+    whole = recipe(Settings(preset=preset), rate_hz, group)
+    haste = min(random.uniform(0.5, 1.5), 1)
+    passes = tuple(plan._replace(steps=round(plan.steps * haste)) for plan in whole.passes)
+    with ThreadPoolExecutor(1) as pool:
+        work = SegmentWork(pool, Event())
+        rough, estimates = pool.submit(
+            unlearned_estimates, group, whole._replace(passes=passes), work
+        ).result()
+    return rough, np.mean(estimates, axis=0), sum(plan.steps for plan in passes)

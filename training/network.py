@@ -1,0 +1,81 @@
+"""The network of spade_cli/solvers/network.py in PyTorch, and its export."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from spade_cli.solvers.bands import PATCH
+from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS
+from spade_cli.solvers.network import REACHES
+from training.frames import Frames
+
+
+class Network(nn.Module):
+    def __init__(self, width: int, layers: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(PATCH * FEATURES + CONDITIONS, width)
+        self.mixes = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(layers))
+        self.backs = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(layers))
+        self.whole = nn.Linear(width, width, bias=False)
+        self.last = nn.Linear(width, PATCH * OUTPUTS)
+        self.usual_size = nn.Buffer(torch.zeros(()))
+        # Small, but not zero: conjugate gradients on nothing give 0/0, and nothing would be learned.
+        nn.init.normal_(self.last.weight, std=0.003)
+        nn.init.zeros_(self.last.bias)
+
+    def forward(self, tokens: Tensor, frames: Frames) -> Tensor:
+        """Both are shaped (channels, frames, patches, values)."""
+        state = self.first(tokens)
+        for layer, (mix, back, reach) in enumerate(zip(self.mixes, self.backs, REACHES, strict=False)):
+            if reach:
+                padded = functional.pad(state, (0, 0, reach, reach))
+                before, after = padded[:, :, : state.shape[2]], padded[:, :, 2 * reach :]
+            else:
+                padded = functional.pad(state, (0, 0, 0, 0, 0, 1))
+                before, after = (padded.index_select(1, frames.places[frames.indices + s]) for s in (-1, 1))
+            hidden = mix(torch.cat([before, state, after], 3)).relu()
+            state = state + back(hidden)
+            if layer == 0:
+                state = state + self.whole(hidden.mean(2, keepdim=True))
+        outputs: Tensor = self.last(state)
+        if outputs.requires_grad:
+            outputs.register_hook(partial(self._tame, state.detach(), frames.clips))
+        return outputs
+
+    def _tame(self, state: Tensor, clips: Tensor, gradient: Tensor) -> Tensor:
+        """Limit each clip's gradient to twice the usual size, as the last layer sees it.
+
+        Otherwise one clip in ten gives three quarters of a batch's squared gradient.
+        """
+        counts = clips.unique_consecutive(return_counts=True)[1]
+        pairs = zip(*(x.split(counts.tolist(), 1) for x in (gradient, state)), strict=True)
+        sizes = torch.stack([(g.flatten(0, 2).T @ s.flatten(0, 2)).norm() for g, s in pairs])
+        if sizes.isfinite().all():
+            self.usual_size.lerp_(sizes.mean(), 0.02 if self.usual_size else 1)
+        return (
+            gradient
+            * (2 * self.usual_size / (sizes + 1e-20)).clamp(max=1).repeat_interleave(counts)[:, None, None]
+        )
+
+
+def export(networks: Mapping[str, Any], path: Path) -> None:
+    """Write the file that the package reads, in half precision."""
+    arrays: dict[str, Any] = {}
+    for name, network in networks.items():
+        matrices = {field: _matrix(getattr(network, field)) for field in ("first", "whole", "last")}
+        for field in ("mixes", "backs"):
+            matrices[field] = torch.stack([_matrix(layer) for layer in getattr(network, field)])
+        arrays |= {
+            f"{name}.{field}": matrix.contiguous().half().numpy() for field, matrix in matrices.items()
+        }
+    np.savez(path, allow_pickle=False, **arrays)
+
+
+def _matrix(layer: nn.Linear) -> Tensor:
+    return torch.cat([layer.weight.T] + ([] if layer.bias is None else [layer.bias[None]])).detach()

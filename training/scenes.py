@@ -1,0 +1,116 @@
+"""Clean sound to train on: recordings and arranged notes, in a random room and with a random colour."""
+
+import numpy as np
+from numpy.random import Generator
+
+from training import synthetic
+from training.corpus import Corpus, Sound, excerpt
+from training.synthetic import Instrument, Wave, log_uniform
+
+# Each kind of sound, and the folder that it cannot do without.
+KINDS = {
+    "speech": "speech",
+    "voice": None,
+    "music": "music",
+    "arranged": None,
+    "drums": None,
+    "other": "other",
+}
+
+
+def scene(random: Generator, corpus: Corpus, kind: str, rate_hz: int, shape: tuple[int, int]) -> Sound:
+    """A sound of this kind, shaped (channels, samples)."""
+    length = shape[1]
+    if kind == "arranged":
+        parts = [_melody(random, corpus, rate_hz, length) for _ in range(random.choice([1, 1, 2, 3, 4]))]
+    elif kind == "voice":
+        parts = [synthetic.voice(random, rate_hz, length)[np.newaxis]]
+    elif kind == "drums":
+        parts = [_rhythm(random, corpus, rate_hz, length) for _ in range(random.integers(1, 4))]
+    else:
+        layers = 2 if random.random() < 0.1 else 1
+        parts = [_recording(random, corpus, kind, rate_hz, length) for _ in range(layers)]
+    sound = np.sum([_placed(random, part, shape[0]) * random.uniform(0.3, 1) for part in parts], axis=0)
+    sound = _coloured(
+        random, sound, rate_hz, reverberant=random.random() < (0.85 if kind == "arranged" else 0.2)
+    )
+    sound /= sound.std() + 1e-9
+    if kind in ("drums", "music") and random.random() < 0.3:
+        # Produced music has been through a limiter, so its peaks are lower than they look.
+        ceiling = np.abs(sound).max() * random.uniform(0.4, 1)
+        sound = sound / (1 + (sound / ceiling) ** 6) ** (1 / 6)
+    return np.asarray(sound + log_uniform(random, 5e-5, 3e-3) * random.standard_normal(shape))
+
+
+def _recording(random: Generator, corpus: Corpus, folder: str, rate_hz: int, length: int) -> Sound:
+    stretch = 1.15 if folder == "speech" else 1.35
+    sound = excerpt(
+        random, corpus.pick(random, folder), rate_hz, length, log_uniform(random, 1 / stretch, stretch)
+    )
+    return np.pad(sound, ((0, 0), (0, length - sound.shape[1]))) * random.choice([-1, 1])
+
+
+def _melody(random: Generator, corpus: Corpus, rate_hz: int, length: int) -> Sound:
+    play = _instrument(random, corpus, rate_hz)
+    scale = random.integers(-7, 8, 5)  # few pitches, so that they come back
+    beat, overlap = log_uniform(random, 0.13, 1.3) * rate_hz, log_uniform(random, 1, 3)
+    melody, at = np.zeros(length), 0
+    while at < length - 64:
+        step = int(beat * random.choice([1, 1, 2]))
+        note = play(float(random.choice(scale)), min(int(step * overlap), length - at))
+        release = np.minimum(np.arange(len(note))[::-1] / (0.05 * rate_hz), 1)
+        melody[at : at + len(note)] += note * release**2 * random.uniform(0.5, 1)
+        at += step
+    return np.asarray(melody[np.newaxis] / (melody.std() + 1e-9))
+
+
+def _instrument(random: Generator, corpus: Corpus, rate_hz: int) -> Instrument:
+    if not corpus.has("notes") or random.random() < 0.4:
+        return synthetic.instrument(random, rate_hz)
+    path = corpus.pick(random, "notes")
+    return lambda semitones, length: excerpt(random, path, rate_hz, 4 * rate_hz, 2 ** (semitones / 12))[
+        0, :length
+    ]
+
+
+def _rhythm(random: Generator, corpus: Corpus, rate_hz: int, length: int) -> Sound:
+    stroke: Wave
+    if corpus.has("hits") and random.random() < 0.4:
+        stroke = excerpt(random, corpus.pick(random, "hits"), rate_hz, length, log_uniform(random, 0.5, 1.4))[
+            0
+        ]
+    else:
+        stroke = synthetic.drum(random, rate_hz)
+    rhythm = np.zeros(length)
+    beats = np.arange(rate_hz // 5, length, int(log_uniform(random, 0.11, 0.5) * rate_hz))
+    for at in random.choice(beats, len(beats) // 2 + 1, replace=False):
+        rhythm[at : at + len(stroke)] += stroke[: length - at] * random.uniform(0.5, 1)
+    return np.asarray(rhythm[np.newaxis] / np.abs(rhythm).max())
+
+
+def _placed(random: Generator, part: Sound, channels: int) -> Sound:
+    """With this many channels; a single one is panned."""
+    if len(part) >= channels:
+        return part[random.permutation(len(part))[:channels]]
+    angle = random.uniform(0.3, np.pi / 2 - 0.3)
+    return np.array([np.cos(angle) * part[0], np.sin(angle) * np.roll(part[0], random.choice([0, 0, 1, 5]))])
+
+
+def _coloured(random: Generator, sound: Sound, rate_hz: int, *, reverberant: bool) -> Sound:
+    """Through a gentle equaliser, perhaps a room, and perhaps a low cut, which reshapes the peaks."""
+    size = 1 << (sound.shape[1] + rate_hz // 2).bit_length()
+    s = 1j * np.fft.rfftfreq(size, 1 / rate_hz)
+    corner_hz = log_uniform(random, 150, 3000)
+    response = (s + corner_hz * log_uniform(random, 0.5, 2)) / (s + corner_hz)
+    if random.random() < 0.3:
+        response *= (s / (s + log_uniform(random, 20, 200))) ** 2
+    if reverberant:
+        t = np.arange(rate_hz // 2) / rate_hz
+        tails = (
+            random.standard_normal((len(sound), len(t)))
+            * np.exp(-t * log_uniform(random, 5, 40))
+            * (t > 0.004)
+        )
+        wet = log_uniform(random, 0.08, 1) / np.linalg.norm(tails[0])
+        response = response * (1 + wet * np.fft.rfft(tails, size) / (1 + s / 4000))
+    return np.fft.irfft(np.fft.rfft(sound, size) * response)[:, : sound.shape[1]]

@@ -1,0 +1,147 @@
+"""The training loop. Each step takes one batch of speech and one of other sound."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, TWO_VIEWS, Round
+from training.batches import Batch, batch
+from training.examples import Example
+from training.model import Stage
+from training.network import export
+from training.optimiser import Soap
+
+_LEARNING_RATE = 3e-3  # at 1e-2 it learns half as much
+_WARM_UP_STEPS = 50
+_DECAY_SHARE = 0.75  # of the steps, over which the learning rate falls to nothing
+_AVERAGED_STEPS = 100
+_SAVE_EVERY_STEPS, _CHECK_EVERY_STEPS = 100, 1000
+_SPOKEN = ("speech", "voice")
+_CLIP_WINDOWS = 8  # the length of a clip, in its longest windows
+_SPEECH_SAMPLES, _OTHER_SAMPLES = 65536, 98304  # in a batch
+
+
+class _Shelf:
+    """Examples to draw batches from."""
+
+    def __init__(self, examples: Sequence[Example], batch_samples: int) -> None:
+        # Nearly perfect estimates are rare, and the easiest to harm.
+        examples = [*examples, *4 * [example for example in examples if _is_nearly_perfect(example)]]
+        self._examples, self._batch_samples = examples, batch_samples
+        self._alike = defaultdict(list)
+        for example in examples:
+            self._alike[example.rate_hz, len(example.y)].append(example)
+
+    def draw(self, random: Generator) -> tuple[Batch, Round, int]:
+        """A batch, a round, and how often to repeat it."""
+        first = self._examples[int(random.integers(len(self._examples)))]
+        pool = self._alike[first.rate_hz, len(first.y)]
+        if first.kind in _SPOKEN:
+            round_, repeats = Round(ALL_VIEWS), random.choice([2, 3], p=[0.6, 0.4])
+        else:
+            views = (ALL_VIEWS, TWO_VIEWS, ONE_VIEW)[random.choice(3, p=[0.3, 0.3, 0.4])]
+            round_ = Round(views, octave=int(views != ALL_VIEWS and random.random() < 0.3))
+            repeats = random.choice([1, 2, 3], p=[0.35, 0.5, 0.15])
+        if round_.octave:  # longer windows are for heavy clipping
+            pool = [example for example in pool if len(example.ideal) > 0.03 * example.y.size] or pool
+        window = max(round_.windows(first.rate_hz))
+        length = min(_CLIP_WINDOWS, first.y.shape[1] // window) * window
+        count = min(max(self._batch_samples // (length * len(first.y)), 2), 12)
+        chosen = [pool[index] for index in random.integers(len(pool), size=count)]
+        return batch(chosen, length, window, random), round_, int(repeats)
+
+
+def _is_nearly_perfect(example: Example) -> bool:
+    lost = np.sum((example.y[example.marks != 0] - example.ideal) ** 2)
+    return bool(np.sum((example.estimate - example.ideal) ** 2) + example.unmarked_error < 2e-3 * lost)
+
+
+def train(
+    examples: Sequence[Example],
+    held_out: Sequence[Example],
+    folder: Path,
+    *,
+    steps: int,
+    seed: int,
+    say: Callable[[str], object],
+) -> None:
+    """Go on from the checkpoint in `folder`, and keep there as weights.npz what does best on `held_out`."""
+    torch.manual_seed(seed)
+    stage = Stage()
+    averaged = AveragedModel(stage, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / _AVERAGED_STEPS))
+    optimiser = Soap(stage.parameters())
+    done, best_db, checkpoint = 0, -np.inf, folder / "checkpoint.pt"
+    if checkpoint.exists():
+        done, best_db, own, mean, optimiser.state = torch.load(checkpoint)
+        stage.load_state_dict(own)
+        averaged.load_state_dict(mean)
+
+    speech, other = ([e for e in examples if (e.kind in _SPOKEN) == wanted] for wanted in (True, False))
+    shelves = [_Shelf(*shelf) for shelf in ((speech, _SPEECH_SAMPLES), (other, _OTHER_SAMPLES)) if shelf[0]]
+    recent_db = []
+    for step in range(done + 1, steps + 1):
+        random = np.random.default_rng([seed, step])
+        stage.zero_grad()
+        recent_db.append([_add_gradient(stage, *shelf.draw(random)) for shelf in shelves])
+        if torch.nn.utils.clip_grad_norm_(stage.parameters(), 1).isfinite():
+            optimiser.step(
+                _LEARNING_RATE * min(step / _WARM_UP_STEPS, 1, (1 - (step - 1) / steps) / _DECAY_SHARE)
+            )
+        averaged.update_parameters(stage)
+
+        if step % _CHECK_EVERY_STEPS == 0 or step == steps:
+            gains_db = held_out_gains_db(averaged.module, held_out)
+            say(
+                "held out: "
+                + ", ".join(f"{kind} {np.mean(gains):+.2f} dB" for kind, gains in sorted(gains_db.items()))
+            )
+            if (mean_db := float(np.concatenate(list(gains_db.values())).mean())) > best_db:
+                best_db = mean_db
+                export(averaged.module.networks, folder / "weights.npz")
+        if step % _SAVE_EVERY_STEPS == 0 or step == steps:
+            part = checkpoint.with_suffix(".part")
+            torch.save((step, best_db, stage.state_dict(), averaged.state_dict(), optimiser.state), part)
+            part.replace(checkpoint)
+            say(
+                f"step {step} of {steps}: "
+                + " and ".join(f"{db:+.2f} dB" for db in np.mean(recent_db, axis=0))
+            )
+            recent_db.clear()
+
+
+@torch.no_grad()
+def held_out_gains_db(stage: Stage, examples: Sequence[Example]) -> dict[str, list[float]]:
+    """What two rounds add to each whole example, by kind of sound."""
+    gains_db = defaultdict(list)
+    for example in examples:
+        round_ = Round(ALL_VIEWS if example.kind in (*_SPOKEN, "drums") else ONE_VIEW)
+        window = max(round_.windows(example.rate_hz))
+        clips = batch([example], example.y.shape[1] // window * window, window, None)
+        if clips.free.any():
+            gains_db[example.kind].append(float(_gains_db(clips, stage(clips, round_, 2))[-1]))
+    return gains_db
+
+
+def _add_gradient(stage: Stage, clips: Batch, round_: Round, repeats: int) -> float:
+    """The last round counts most, but each must be fit to stop at."""
+    if not clips.free.any():
+        return 0
+    gains_db = _gains_db(clips, stage(clips, round_, repeats)).mean(1)
+    loss = -(gains_db[-1] + gains_db.mean() / 2) * (len(clips.floors) / 8) ** 0.5
+    torch.autograd.backward(loss)
+    return gains_db[-1].item()
+
+
+def _gains_db(clips: Batch, estimates: Sequence[Tensor]) -> Tensor:
+    """Over the refinement's estimate, shaped (estimates, clips)."""
+
+    def error(x: Tensor) -> Tensor:
+        return (clips.floors + 1e-9).index_add(0, clips.clips, clips.free * (x - clips.ideal) ** 2)
+
+    return torch.stack([10 * torch.log10(error(clips.estimate) / error(x)) for x in estimates])
