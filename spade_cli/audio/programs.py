@@ -2,9 +2,11 @@
 
 import os
 import shutil
+import signal
 import subprocess
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -36,17 +38,38 @@ def running(program: str, *arguments: str) -> Iterator[tuple["subprocess.Popen[b
     with (
         scratch_file() as log_path,
         log_path.open("wb") as log,
-        log_path.open("rb") as log_reader,
-        subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=plain
-        ) as process,
+        log_path.open("rb") as reader,
+        ExitStack() as child,
     ):
-        try:
-            assert process.stdout
-            yield process, process.stdout, Log(log_reader)
-        finally:
-            process.kill()
-            process.wait()
+        with _signals_put_off():  # an interrupt while it starts would leave it running, unknown to us
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=plain
+            )
+            child.enter_context(process)
+            child.callback(process.wait)
+            child.callback(process.kill)
+        assert process.stdout
+        yield process, process.stdout, Log(reader)
+
+
+@contextmanager
+def _signals_put_off() -> Iterator[None]:
+    """Run Python's handlers of the signals that stop a job only after the block."""
+    arrived: list[int] = []
+
+    def raise_them() -> None:
+        for number in arrived:
+            signal.raise_signal(number)
+
+    with ExitStack() as afterwards:
+        afterwards.callback(raise_them)
+        for name in (
+            ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+        ):
+            if (number := getattr(signal, name, None)) and callable(handler := signal.getsignal(number)):
+                afterwards.callback(signal.signal, number, handler)
+                signal.signal(number, lambda received, _: arrived.append(received))
+        yield
 
 
 def run(program: str, *arguments: str) -> tuple[bytes, str | None]:

@@ -25,6 +25,7 @@ _COMMANDS = {
 _EXAMPLES = """\b
 Examples:
   spade declip in.wav out.wav               repair one recording
+  spade declip clip.mov fixed.mov           repair the sound of a video
   spade declip takes --output-dir repaired  repair a folder
   spade analyze in.wav                      only look
   spade declip --help                       the flags of a command

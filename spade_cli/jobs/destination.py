@@ -28,7 +28,7 @@ _IF_MEANT_AS_INPUT = "use --output-dir DIR to repair several files, or choose an
 class Destination:
     """A file of one track. Making it refuses whatever can be refused before the audio is read."""
 
-    keeps_picture = False
+    keeps_timestamps = False
 
     def __init__(self, output: str, sources: list[Source], options: Options, *, in_batch: bool) -> None:
         self.output, self.sources, self.options, self.in_batch = output, sources, options, in_batch

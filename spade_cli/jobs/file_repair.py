@@ -59,7 +59,7 @@ def examine(path: str, destination: Destination, runtime: Runtime) -> tuple[list
             restored_samples=clipped,
             gain_db=None,
             saturated_samples=0,
-            offset_s=None if destination.keeps_picture else _offset_s(source, span),
+            offset_s=None if destination.keeps_timestamps else _offset_s(source, span),
         )
         if options.search.threshold is not None and _is_far_too_low(report):
             doubt = (

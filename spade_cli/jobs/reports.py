@@ -69,7 +69,7 @@ class Repair(Analysis):
     output_peak: float | None = None
     """The largest sample of the output, as it decodes; None if nothing was written."""
     offset_s: float | None = None
-    """If the output leaves a picture behind: how long after that picture's start the output starts."""
+    """For a WAV or the like made from a video: how long after the picture's start it starts."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from spade_cli.video import VideoPlan, open_video
 class VideoDestination(Destination):
     def __init__(self, output: str, sources: list[Source], options: Options, *, in_batch: bool) -> None:
         self._plan = VideoPlan(output, sources, format=options.format, is_excerpt=options.is_excerpt)
-        self.keeps_picture = self._plan.keeps_picture
+        self.keeps_timestamps = self._plan.media is not None
         super().__init__(output, sources, options, in_batch=in_batch)
 
     def check(self, parts: list[Part]) -> None:

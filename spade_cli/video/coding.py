@@ -109,9 +109,10 @@ def _candidates(source: Source, container: Container, format: str) -> Iterator[C
         wanted = (
             format if format != "same" else "pcm24" if is_lossy else had.stored_as.replace("pcm8", "pcm16")
         )
-        # PCM in MP4 is new, and few players know it. A WAV's PCM is no codec that anyone chose.
-        keeps_own = (source.stream.track is not None and source.stream.track.media.pictures) or own != "pcm"
-        for codec in dict.fromkeys((own,) * bool(keeps_own) + container.lossless_codecs):
+        is_chosen = own != "pcm" or source.stream.track is not None  # as the PCM of a WAV is not
+        for codec in dict.fromkeys(
+            [own, *container.lossless_codecs] if is_chosen else container.lossless_codecs
+        ):
             if wanted in _formats(codec):
                 encoder = _PCM_ENCODERS[wanted] if codec == "pcm" else codec
                 codings.append((codec, sample_formats.UNCOMPRESSED[wanted], {"c": encoder}))

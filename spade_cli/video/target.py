@@ -37,8 +37,7 @@ class VideoPlan:
         self._codings: dict[Source, Coding] = {}
         check_format(path, self.container, format)
         track = sources[0].stream.track
-        self.keeps_picture = bool(track and track.media.pictures and self.container.holds_pictures)
-        if is_excerpt and self.keeps_picture:
+        if is_excerpt and track and track.media.pictures and self.container.holds_pictures:
             raise UsageError(
                 f"{path}: --start and --duration cannot cut a picture without coding it again; "
                 "name the output .wav to try an excerpt of the sound"

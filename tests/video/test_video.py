@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import videos
 from videos import RATE_HZ, Played, checksum, ffmpeg, probe, sound, video
 
 from spade_cli import SpadeError, UsageError, analyze, declip_file
+from spade_cli.audio import programs
 from spade_cli.jobs import levelling, witness
 from spade_cli.video import coding
 
@@ -68,6 +70,12 @@ def test_the_sound_keeps_its_codec_and_its_place(source, flags, late_s, output, 
     after = Played(output)
     assert after.entry["codec_name"] == codec
     assert after.time_of(clean) == pytest.approx(Played(source).time_of(clean), abs=9e-4)
+
+
+def test_an_m4a_keeps_a_late_start_itself():
+    clean = video("in.mp4", "-c:a alac", late_s=0.5)[MIDDLE]
+    assert declip_file("in.mp4", "out.m4a", **QUICK).offset_s is None
+    assert Played("out.m4a").time_of(clean) == pytest.approx(0.75, abs=1e-4)
 
 
 def test_an_edit_list_that_trims_the_start_is_kept():
@@ -284,3 +292,17 @@ def test_ctrl_c_stops_the_coding_and_leaves_nothing(start_spade, wait_until):
     child = wait_until(coder)
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130 and not child.exists() and names() == {"in.wav"}
+
+
+def test_ctrl_c_while_ffmpeg_starts_leaves_none_running(monkeypatch):
+    def start_and_interrupt(*arguments, start=subprocess.Popen, **options):
+        started.append(start(*arguments, **options))
+        signal.raise_signal(signal.SIGINT)
+        return started[0]
+
+    started, inherited = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(subprocess, "Popen", start_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        programs.run("ffmpeg", "-version")
+    assert signal.signal(signal.SIGINT, inherited) is signal.default_int_handler
+    assert started[0].returncode is not None
