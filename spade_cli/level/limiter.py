@@ -19,7 +19,7 @@ CEILING_DB = -0.5
 _SPREAD_S = 0.005
 """Half a period of the bass, so that the gain can stay level under it. More gains nothing."""
 _CATCH_S = 0.0005
-_OVERDO = 1.07
+_OVERDO = 1.12
 """A peak is cut by this much more, in decibels, than it needs. Peaks of one height would look clipped."""
 _BLOCK_SAMPLES = 1 << 17
 _REACH = 16  # of the interpolation, in frames on either side
