@@ -90,7 +90,7 @@ def _is_cut_on_both_sides(clues: Clues) -> bool:
 def _case(clues: Clues, channel: int) -> _Case | None:
     order = np.argsort(-clues.peaks[:, channel], kind="stable")
     excerpts = clues.excerpts[order, channel]
-    if clues.lows[:, channel].min() > -64 * clues.step or clues.highs[:, channel].max() < 64 * clues.step:
+    if clues.lows[:, channel].min() >= -64 * clues.step or clues.highs[:, channel].max() <= 64 * clues.step:
         return None
     if not clues.vouched and first_gain(excerpts[:_QUICK_EXCERPTS], clues.rate_hz) < _PROMISING:
         return None
