@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from spade_cli.arrays import Floats, Indices
-from spade_cli.detect.lookalikes import is_held, is_square, lower_crests_share, soft_knee
+from spade_cli.detect.lookalikes import is_held, is_square, is_stairs, lower_crests_share, soft_knee
 from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 
 _WIDEST_BAND = 0.025  # of the height; a wider plateau is a smeared one
@@ -32,7 +32,7 @@ def find_flat(side: Side, top: float) -> Plateau | Doubt | None:
     values = np.sort(side.samples.compress(side.samples > top - height / 2))
     depths = top - values[: np.searchsorted(values, top, "right")][::-1]
     code = max(_code_size(side, depths, top), 2e-5 * height)
-    if height < _FEWEST_CODES * code or len(depths) < 3:
+    if height < _FEWEST_CODES * code or len(depths) < 3 or is_stairs(values, height):
         return None
 
     doubt = None

@@ -57,3 +57,12 @@ def soft_knee(side: Side, depths: Floats, top: float) -> float | None:
     if near >= 50 and near > 0.6 * middle and middle > 0.55 * far:
         return top - 0.4 * height
     return None
+
+
+def is_stairs(values: Floats, height: float) -> bool:
+    """Whether these rising values are hiss of a few coarse codes, perhaps dithered since."""
+    gaps = np.diff(values)
+    wide = np.flatnonzero(gaps > height / 8)
+    if len(values) < 100 or not len(wide):
+        return False
+    return bool(gaps[wide].sum() > 0.9 * (values[-1] - values[0]) and wide[-1] > len(values) / 2)

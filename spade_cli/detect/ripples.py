@@ -85,13 +85,13 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     height = top - side.centre
     whole = len(side.samples) // side.cell
     cells = _highest_cells(side.peaks[:whole], side, top)
-    rows = side.samples[: whole * side.cell].reshape(whole, side.cell)[cells].astype(np.float32).ravel()
+    rows = side.samples[: whole * side.cell].reshape(whole, side.cell)[cells].ravel()
     slopes = np.diff(rows)
     at = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] >= 0) & (rows[1:-1] > top - _DEEPEST * height))
     # Rounding and dither dent even the straight top of a fade, and the seams between cells are no dips.
     at = at[(slopes[at + 1] - slopes[at] > 8 * side.step) & ((at + 2) % side.cell > 1)] + 1
     at = at[rows[at] < top - max(_SHALLOWEST * height, 4 * side.step)]
-    in_order = (top - rows[at].astype(float)) / height
+    in_order = (top - rows[at]) / height
     dips = np.sort(in_order)
     starts = _WIDTHS * _OFFSETS
     above, through, under = (np.searchsorted(dips, starts + widths * _WIDTHS) for widths in (0, 1, 2.5))
@@ -103,7 +103,7 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     if significance[best] < _SUSPECT:
         return None
 
-    depths = ((top - rows.astype(float)) / height).reshape(-1, side.cell)
+    depths = ((top - rows) / height).reshape(-1, side.cell)
     is_dip = np.zeros(depths.shape, np.bool_)
     is_dip.flat[at] = True
     in_band = (in_order > start) & (in_order <= start + width)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spade_cli.arrays import Floats, Indices
-from spade_cli.detect.lookalikes import is_squashed, lower_crests_share
+from spade_cli.detect.lookalikes import is_squashed, is_stairs, lower_crests_share
 from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 
 _BINS = 200
@@ -52,7 +52,7 @@ def find_smeared(side: Side, top: float) -> Plateau | Doubt | None:
         return None
     bottom = side.centre + height / 4
     values = np.sort(side.samples.compress((side.samples > bottom) & (side.samples <= top)))
-    if len(values) < 100:
+    if len(values) < 100 or is_stairs(values, height):
         return None
     bump = _find_bump(values, bottom, top)
     found = _judge_bump(side, bump, values) if bump and abs(bump.level) >= 0.05 * height else None
@@ -83,7 +83,7 @@ def _judge_bump(side: Side, bump: _Bump, values: Floats) -> Plateau | Doubt | No
         return None
     plateau = Plateau(bump.level, floor, bump.level + 1.5 * float(above[-1]), smeared=True)
     if not certain:
-        return Doubt(Sign.SHOULDER, floor, plateau)
+        return Doubt(Sign.SHOULDER, floor, plateau if crests.wide_flatness > _FLAT[0] else None)
     # Smearing scatters a top both ways. Under saturation the wide crests are the ones nearest the ceiling.
     if overshoot < 1.9 * spread and crests.wide_middle - bump.level > 0.6 * spread * height:
         return Doubt(Sign.SQUASHED, bump.level - 0.3 * height)

@@ -115,7 +115,7 @@ def diagnose(
             found = find(clues) if kind in kinds else None
             if isinstance(found, Stage) and (staged := _staged(kind, found, clues, kinds)):
                 return staged
-            if isinstance(found, Suspicion) and not suspected:
+            if isinstance(found, Suspicion):  # a later kind can explain an earlier one's weak signs
                 suspected = kind, found.sentence
 
     if plain.verdict == "clipped":

@@ -167,3 +167,9 @@ def test_band_limited_square_waves(find, harmonics):
 @pytest.mark.parametrize("offset", np.linspace(-1.7, 1.7, 12))
 def test_a_constant_is_clean_though_its_mean_is_rounded(find, offset):
     assert find(np.full(5000, offset), bits=0)[0].verdict == "clean"
+
+
+def test_hiss_of_a_few_coarse_codes_that_were_dithered_since(find):
+    rng = np.random.default_rng(0)
+    codes = np.round(rng.normal(1.5, 1, 32000)).clip(0, 4)
+    assert find((200 * codes + rng.integers(-1, 1, 32000)) / 32768)[0].verdict != "clipped"

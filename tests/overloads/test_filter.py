@@ -71,3 +71,24 @@ def test_a_clipped_mid_that_was_stored_as_left_and_right():
 
 def test_unclipped_mid_and_side_are_left_alone():
     assert not kinds_found(mid_side(hot(5)))
+
+
+def test_one_sign_clipped_under_the_others_peaks():
+    x = hot(1)
+    ideal, damaged = (filtered(0.3 * signal, low_cut) for signal in (x, np.minimum(x, 0.7)))
+    found, _, _, gain_db = repaired(ideal, damaged + hiss(x.shape))
+    assert gain_db > 12
+    assert [(at.lower, at.upper) for at in found.levels] == [(None, pytest.approx(0.21, rel=0.1))]
+
+
+def test_the_stairs_of_a_coarsely_coded_rumble_are_no_flat_tops():
+    rumble = filtered(hiss((3 * RATE_HZ, 1)), lambda s: low_cut(s, 30) / (1 + s / 60) ** 4)
+    assert not kinds_found(np.round(rumble * 30 / abs(rumble).max()) / 128)
+
+
+def test_tops_that_wander_under_a_slow_high_pass():
+    x = hot(10)
+    ideal, damaged = (filtered(0.4 * signal, lambda s: s / (s + 4)) for signal in (x, x.clip(-1.6, 0.8)))
+    found, _, _, gain_db = repaired(ideal, damaged + hiss(x.shape, -65))
+    assert gain_db > 17
+    assert found.repairs == ("filter",)

@@ -95,3 +95,10 @@ def test_a_crushed_recording_is_repaired():
     found, _, _, gain_db = repaired(*through(lambda x: knee(x, 0.85), x), repair="clipping")
     assert found.clipped_percent == pytest.approx(58, abs=5)
     assert gain_db > 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_silent_channel_of_a_float_file():
+    _, damaged = through(np.tanh, hot(8))
+    found = spade_cli.analyze(np.hstack([damaged, 0 * damaged]), RATE_HZ)
+    assert [(at.channel, at.kind) for at in found.levels] == [(0, "saturated")]

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
@@ -21,6 +22,11 @@ _VOUCHED, _SUSPECT, _CERTAIN = 3.0, 5.5, 7.5
 _BRIEF = 0.2  # of the steps: a synthesiser's one note is flat for longer than a lightly clipped sound
 _EXACT = 0.6  # of the evidence: a fit this sharp has left only hiss on the tops
 _SHARPER, _SHARPER_IF_EXACT, _SHARPER_BY = 1.5, 1.15, 2.0
+_SLOW_HZ, _SHARPER_IF_SLOW, _SHARPER_IF_CODED = 12.0, 1.1, 1.3
+_UNCODED = 0.35  # of the evidence: under this, smeared tops are better marked as such
+_LEAST_BETWEEN = 0.035  # of the steps; clipping of two thirds of the samples still leaves more
+_HALFWAY = 0.45  # of the evidence
+_WANDERS = 8.0  # standard deviations
 
 
 def find_filter(clues: Clues) -> Stage | Suspicion | None:
@@ -38,17 +44,22 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     terms = fit.terms_of(excerpts, clues.rate_hz)
     best = fit.best_fit(terms, starts)
     strength = max(best.sharpness, best.evidence / 3)
-    if strength < (_VOUCHED if clues.vouched else _SUSPECT) or not _sharpens(best, terms):
+    if strength < (_VOUCHED if clues.vouched else _SUSPECT) or not _explains_more(best, terms, clues):
+        return None
+    if fit.evidence_halfway_up(terms, best.weights) > _HALFWAY * best.evidence:
         return None
     found = Filter(best.weights * response.gains(best.weights).max(), clues.rate_hz)
     heights, is_still, on_top = fit.still_steps(terms, found.weights)
     flat_shares = np.mean(is_still & on_top, axis=1)
-    if not (tops := _tops(heights, heights[is_still], excerpts, found)):
+    if not (tops := _tops(heights, is_still, on_top, excerpts, found)):
         return None
     words = response.describe(found.weights, clues.rate_hz)
-    is_brief = best.sharpness > _EXACT * best.evidence and flat_shares.max() < _BRIEF
-    is_varied = unlike_sounds(excerpts[flat_shares > _FLAT_SHARE]) > 1
-    if not clues.vouched and not (strength > _CERTAIN and (is_varied or is_brief)):
+    # The rougher the fit, the likelier that it only suits the waveform of a note or two.
+    fewest_sounds = 3 if best.sharpness < _UNCODED * best.evidence else 2
+    if best.sharpness > _EXACT * best.evidence and flat_shares.max() < _BRIEF:
+        fewest_sounds = 1
+    is_varied = unlike_sounds(excerpts[flat_shares > _FLAT_SHARE]) >= fewest_sounds
+    if not clues.vouched and not (strength > _CERTAIN and is_varied):
         return Suspicion(f"Some peaks look as if they had been clipped, then {words}.")
 
     tops = Tops(tops.lower and tops.lower * peak, tops.upper and tops.upper * peak, tops.ripple * peak)
@@ -63,23 +74,37 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     )
 
 
-def _sharpens(best: fit.Fit, terms: fit.Terms) -> bool:
+def _explains_more(best: fit.Fit, terms: fit.Terms, clues: Clues) -> bool:
     """Some filter always improves coded or saturated tops a little, and other repairs do better on those."""
     unfiltered = fit.judged(terms, response.common_filters()[0])
     factor = _SHARPER_IF_EXACT if best.sharpness > _EXACT * best.evidence else _SHARPER
-    return best.sharpness > factor * unfiltered.sharpness + _SHARPER_BY
+    if best.sharpness > factor * unfiltered.sharpness + _SHARPER_BY:
+        return True
+    # A high-pass of a few hertz hardly tilts the tops, but moves them up and down.
+    if best.sharpness < _SUSPECT:
+        return False
+    if not clues.plain.levels and fit.evidence_of_wandering(terms, best.weights) > _WANDERS:
+        return True
+    is_coded = clues.plain.levels and best.sharpness < _UNCODED * best.evidence
+    is_slow = 0 < best.weights[response.SUM] < _SLOW_HZ / response.LOW_HZ
+    factor = _SHARPER_IF_CODED if is_coded else _SHARPER_IF_SLOW
+    return bool(is_slow and best.sharpness > factor * unfiltered.sharpness)
 
 
-def _tops(heights: Floats, still: Floats, excerpts: Floats, found: Filter) -> Tops | None:
-    """None for a synthesiser's square waves, which also rest at other heights, or are nowhere else."""
-    level = quantile(abs(still[abs(still) > 0.6 * quantile(abs(heights).max(axis=1))]))
-    between, resting = (
-        np.count_nonzero(abs(abs(values) / level - 0.45) < 0.25) for values in (heights, still)
-    )
-    if between < 0.035 * heights.size or resting > 0.2 * between:
+def _tops(
+    heights: Floats, is_still: NDArray[np.bool_], on_top: NDArray[np.bool_], excerpts: Floats, found: Filter
+) -> Tops | None:
+    """None for a synthesiser's square wave, which is seldom halfway up, and then rests there too."""
+    still = heights[is_still & on_top]
+    if not len(still):
         return None
-    sides = [side[side > 0.7 * level] for side in (-still, still)]
-    lower, upper = (quantile(side) if len(side) > 0.02 * sum(map(len, sides)) else None for side in sides)
+    sides = -still[still < 0], still[still > 0]
+    lower, upper = (quantile(side) if len(side) > 0.04 * len(still) else None for side in sides)
+    level = quantile(abs(still))
+    shares = np.maximum(heights / (upper or level), -heights / (lower or level))
+    between = abs(shares - 0.45) < 0.25
+    if between.mean() < _LEAST_BETWEEN or is_still[between].mean() > 0.2:
+        return None
     return Tops(lower and -lower, upper, _ripple(np.array([found.undone(row) for row in excerpts]), level))
 
 

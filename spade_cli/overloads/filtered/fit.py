@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Floats
+from spade_cli.detect import quantile
 from spade_cli.overloads.filtered import response
 from spade_cli.overloads.filtered.response import BEND, DOUBLE_SUM, FIRST_SHELF, ONE, SLOPE, SUM, TERMS
 
@@ -15,8 +16,10 @@ Table = NDArray[np.float32]
 _STEP_HZ = 16000  # slopes are taken at about this rate, which averages the hiss of higher ones
 _EDGES = 32  # an excerpt fades in and out over one such part of it
 _TOP = 0.7  # of an excerpt's peak: drift leaves some tops this low
+_LOWER_SIDE = 0.6  # of the higher side: under this the other is a waveform's rest between its pulses
 _ROUGH = 0.065  # of the usual slope: how still a top is under the nearest of the common filters
 _FINE = (0.0025, 0.005, 0.01, 0.02, 0.04, 0.08)  # and under the right one, by the hiss
+_WANDERED = 0.94  # of the highest tops; a ceiling, however rounded, has no flat part this far down
 _ROUGH_STEPS = 192  # of each excerpt, where it is loudest
 _TERM_COST = 0.03  # the share by which a further term must improve the evidence
 
@@ -74,11 +77,11 @@ def rough_scores(terms: Terms) -> Floats:
         (filters @ table.reshape(TERMS, -1).take(chosen, axis=1)).reshape(-1, excerpts, steps)
         for table in terms[:2]
     )
-    heights, slopes = abs(heights), np.square(slopes)
+    slopes = np.square(slopes)
     slopes /= 2 * _ROUGH**2 * slopes.mean(axis=2, keepdims=True) + np.float32(1e-30)
     # Slopes that are spread evenly gain as much from the first part as they lose to the second.
     still = np.maximum(1 - slopes, 0) - np.maximum(0.25 - slopes / 64, 0)
-    still *= heights > _TOP * heights.max(axis=2, keepdims=True)
+    still *= _near_top(heights)
     return np.asarray(still.mean(axis=(1, 2)), float)
 
 
@@ -99,11 +102,31 @@ def best_fit(terms: Terms, starts: Floats) -> Fit:
 def judged(terms: Terms, weights: Floats) -> Fit:
     """The slopes of smooth crests are spread evenly around zero, while those of flat tops pile up there."""
     _, slopes, on_top = _applied(terms, weights)
-    sizes = np.sort(abs(slopes[on_top]))
-    still, near = (np.searchsorted(sizes, np.array(_FINE) * widths) for widths in (1, 4))
-    beside = (near - still) / 3
-    evidence = (still - 1.5 * beside) / np.sqrt(still + beside + 1)
+    evidence = _evidence(slopes[on_top])
     return Fit(weights, float(evidence.max()), float(np.maximum(evidence, 0).mean()))
+
+
+def evidence_of_wandering(terms: Terms, weights: Floats) -> float:
+    """The evidence of those tops alone that lie well under the highest of their sign."""
+    heights, slopes, on_top = _applied(terms, weights)
+    lower = np.zeros(heights.shape, np.bool_)
+    for side in (heights, -heights):
+        if len(still := side[on_top & (side > 0) & (abs(slopes) < _FINE[-2])]):
+            lower |= on_top & (side > 0) & (side < _WANDERED * quantile(still.astype(float), 0.9))
+    return float(_evidence(slopes[lower]).max())
+
+
+def evidence_halfway_up(terms: Terms, weights: Floats) -> float:
+    """Nothing should stand still there. The stairs of coarse codes do, and so do mixed square waves."""
+    heights, slopes, _ = _applied(terms, weights)
+    shares = abs(heights) / (abs(heights).max(axis=1, keepdims=True) + 1e-20)
+    return float(_evidence(slopes[(shares > 0.15) & (shares < 0.42)]).max())
+
+
+def _evidence(slopes: Table) -> Floats:
+    still, near = np.searchsorted(np.sort(abs(slopes)), np.outer([1, 4], _FINE))
+    beside = (near - still) / 3
+    return np.asarray((still - 1.5 * beside) / np.sqrt(still + beside + 1))
 
 
 def still_steps(terms: Terms, weights: Floats) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
@@ -129,12 +152,18 @@ def _applied(terms: Terms, weights: Floats) -> tuple[Table, Table, NDArray[np.bo
         (weights.astype(np.float32) @ table.reshape(TERMS, -1)).reshape(table.shape[1:])
         for table in terms[:2]
     )
-    sizes = abs(heights)
-    on_top = sizes > _TOP * sizes.max(axis=1, keepdims=True)
     # Quiet moments must not count toward the usual slope.
     loud = terms.loudness
     usual = np.sqrt(np.vecdot(slopes**2, loud) / (loud.sum(axis=1) + 1e-30)) + 1e-20
-    return heights, slopes / usual[:, None], on_top
+    return heights, slopes / usual[:, None], _near_top(heights)
+
+
+def _near_top(heights: Table) -> NDArray[np.bool_]:
+    """Along the last axis. One sign may have clipped well under the other's peak."""
+    high, low = heights.max(axis=-1, keepdims=True), -heights.min(axis=-1, keepdims=True)
+    least = _LOWER_SIDE * np.maximum(high, low)
+    above, below = _TOP * np.maximum(high, least), -_TOP * np.maximum(low, least)
+    return np.asarray((heights > above) | (heights < below))
 
 
 def _refined(terms: Terms, start: Floats, support: list[int], rounds: int = 8) -> Fit:

@@ -21,6 +21,8 @@ ONE, SUM, DOUBLE_SUM, SLOPE, BEND, FIRST_SHELF = range(6)
 TERMS = FIRST_SHELF + len(SHELVES_HZ)
 
 _STEEPEST = 2.9  # in poles; two with a Q of 1.2 reach it
+_HIGHEST_CUT_HZ = 480.0  # of a high-pass
+_MOST_SMOOTHING = 0.5  # an inverse that dulls the treble stills any top, by hiding its hiss
 _HIGHEST_SHELF = 5.0
 
 
@@ -77,7 +79,7 @@ def common_filters() -> Floats:
             filters.append(np.pad((powers * [1, 1, 1, scale, scale**2])[[2, 1, 0, 3, 4]], (0, TERMS - 5)))
     for shelf, gain in product(range(FIRST_SHELF, TERMS), (0.3, 0.5, 0.72, 1.4, 2, 3)):
         filters.append(np.eye(TERMS)[ONE] + (gain - 1) * np.eye(TERMS)[shelf])
-    return np.array(filters)
+    return np.array([weights for weights in filters if is_plausible(weights)])
 
 
 def gains(weights: Floats) -> Floats:
@@ -88,6 +90,10 @@ def gains(weights: Floats) -> Floats:
 def is_plausible(weights: Floats) -> bool:
     """Whether this is a stable and gentle filter. A resonance can flatten the crests of any one note."""
     if weights[ONE] <= 0 or weights[:FIRST_SHELF].min() < 0 or weights[FIRST_SHELF:].sum() <= -weights[ONE]:
+        return False
+    if weights[-2:].clip(0).sum() > _MOST_SMOOTHING * weights[ONE]:
+        return False
+    if max(weights[SUM] / 2, weights[DOUBLE_SUM] ** 0.5) > _HIGHEST_CUT_HZ / LOW_HZ * weights[ONE]:
         return False
     per_octave = np.diff(np.log(gains(weights))) / np.diff(np.log(_FREQUENCIES_HZ))
     return bool(abs(per_octave).max() < _STEEPEST and abs(weights[FIRST_SHELF:]).max() < _HIGHEST_SHELF)

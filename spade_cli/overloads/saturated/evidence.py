@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
 from spade_cli.overloads.clues import Clues, unlike_sounds
+from spade_cli.overloads.saturated.ceiling import bend_of, pile_floor, smeared_floor, steepening_of
 from spade_cli.overloads.saturated.fit import first_gain, fit_curve
 from spade_cli.overloads.saturated.undo import Bend, straighten
 from spade_cli.overloads.stage import Curve, Stage, Suspicion
@@ -18,13 +18,7 @@ from spade_cli.overloads.stage import Curve, Stage, Suspicion
 _QUICK_EXCERPTS, _EXCERPTS = 4, 24
 _PROMISING = 0.04  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
-_OVERSHOT = 0.98  # of the top; hiss alone leaves a pile nearer to it
-_UNBLURRED = 8.0  # a codec seldom leaves a curve that steepens this much
-_GRADUAL_SLOPE = 1.15  # halfway up
 _LOSS_UNDER_SMEARED = 0.07  # short of this, a smeared top is all there is to repair
-_KNEE_SLOPE = 1.01  # under this the curve counts as straight, and no sample changes
-_STEEPEST = 20.0  # beyond this slope the hiss wins, and the declipper does better
-_FLAT_SLOPE = 3.0  # a curve that ends steeper than this may have reached a ceiling
 
 
 class Standard(NamedTuple):
@@ -103,12 +97,13 @@ def _case(clues: Clues, channel: int) -> _Case | None:
     excerpts = excerpts[: max(2 * _QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
     excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
     fit = fit_curve(excerpts, tops, clues.rate_hz)
-    steepening = [_steepening(side) for side in fit.slopes()]
+    steepening = [steepening_of(side) for side in fit.slopes()]
     bends, smeared = {}, False
     for sign, slopes, heights, top in zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True):
-        smeared_from = _smeared_from(clues, channel, sign, slopes, top)
+        smeared_from = smeared_floor(clues, channel, sign, slopes, top)
         smeared |= smeared_from < top
-        if bend := _bend(slopes, heights, top, smeared_from):
+        piled_from = pile_floor(sign * excerpts / top, slopes) * top
+        if bend := bend_of(slopes, heights, top, min(smeared_from, piled_from)):
             bends[sign] = bend
     straightened = straighten(excerpts.reshape(-1, 1), 0, bends={(0, at): bend for at, bend in bends.items()})
     lost = (straightened.samples[:, 0] - excerpts.ravel())[straightened.marks[:, 0] == 0]
@@ -117,37 +112,6 @@ def _case(clues: Clues, channel: int) -> _Case | None:
         return None
     sounds = unlike_sounds(excerpts[fit.gains > _EXPLAINED])
     return _Case(bends, Standard(quantile(fit.gains, 0.6), sounds, max(steepening), min(steepening), loss))
-
-
-def _smeared_from(clues: Clues, channel: int, sign: int, slopes: Floats, top: float) -> float:
-    """Where a smeared top begins on this side. Its ripples follow no curve, so the declipper gets them."""
-    levels = [level for level in clues.plain.levels if level.channel == channel and level.smeared]
-    highest = max((abs((level.upper if sign > 0 else level.lower) or 0) for level in levels), default=0)
-    # A curve piles samples up too: at its very top, or under it if it is gradual.
-    is_curve = highest > _OVERSHOT * top or quantile(slopes) > _GRADUAL_SLOPE
-    if not highest or (is_curve and _steepening(slopes) > _UNBLURRED):
-        return np.inf
-    pairs = zip(clues.excerpts, clues.start_frames, strict=True)
-    marks = np.array([clues.plain.marks(excerpt.T, start)[:, channel] for excerpt, start in pairs])
-    return float(np.min(sign * clues.excerpts[:, channel][marks == sign], initial=np.inf))
-
-
-def _steepening(slopes: Floats) -> float:
-    return quantile(slopes, 0.99) / quantile(slopes, 0.7)
-
-
-def _bend(slopes: Floats, heights: Floats, top: float, smeared_from: float) -> Bend | None:
-    """One side's table, from its knee to where the declipper takes over."""
-    recorded = np.linspace(0, top, len(slopes))
-    # Hiss keeps the fitted slope from growing, so a ceiling begins some way before the steepest place.
-    flat_from = max(min(_STEEPEST, 0.6 * slopes[-1]), _FLAT_SLOPE) if slopes[-1] > _FLAT_SLOPE else np.inf
-    knee, end = np.searchsorted(slopes, [_KNEE_SLOPE, flat_from])
-    end = min(end, np.searchsorted(recorded, smeared_from))
-    knee = max(min(knee, end), 1)
-    if knee >= len(slopes) - 1:
-        return None
-    recorded, original = recorded[knee - 1 : end + 1], top * heights[knee - 1 : end + 1]
-    return Bend(recorded, original - original[0] + recorded[0], is_flat_beyond=bool(end < len(slopes)))
 
 
 def _curve(channel: int, bends: dict[int, Bend]) -> Curve:
