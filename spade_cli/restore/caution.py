@@ -1,4 +1,4 @@
-"""Holds a repair back where its estimates disagree. Very light clipping leaves more to lose than to gain."""
+"""Keeps a repair from doing harm, by how far its estimates agree."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,27 @@ import numpy as np
 from spade_cli.arrays import Rows
 from spade_cli.restore.channels import Group
 
+_SETTLED = 3e-4  # their variance, as a share of the energy that they restored
 _DOUBT = 2  # estimates share most of their error, so their variance shows only a part of it
 
 
-def held_back(group: Group, final: Rows, passes: Sequence[Rows]) -> Rows:
-    """`final`, with its peaks lowered by a Wiener gain: over all of them, and for each sample."""
+def is_settled(group: Group, passes: Sequence[Rows]) -> bool:
+    """Whether the passes agree so closely that the learned stage would add more error than it finds."""
+    if len(passes) < 2:
+        return False
+    changes = np.array([estimate.take(group.clipped) for estimate in passes]) - group.y.take(group.clipped)
+    return bool(changes.var(axis=0).sum() < _SETTLED * np.sum(changes.mean(axis=0) ** 2))
+
+
+def held_back(group: Group, final: Rows, estimates: Sequence[Rows]) -> Rows:
+    """`final`, with its peaks lowered by a Wiener gain: over all of them, and for each sample.
+
+    This is for very light clipping, which leaves more to lose than to gain.
+    """
     clipped = group.clipped
     change = final.take(clipped) - group.y.take(clipped)
     signal = change.astype(np.float64) ** 2 + 1e-30
-    noise = _DOUBT * np.var([estimate.take(clipped) for estimate in (*passes, final)], axis=0)
+    noise = _DOUBT * np.var([estimate.take(clipped) for estimate in estimates], axis=0)
     overall = max(signal.sum() - noise.sum(), 0) / (signal.sum() + noise.sum())
     lowered = group.y.copy()
     lowered.flat[clipped] += change * overall * np.maximum(1 - noise / signal, 0)

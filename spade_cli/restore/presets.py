@@ -57,6 +57,7 @@ class Learning(NamedTuple):
 
     alone: tuple[Round, ...] = ()  # for a single channel
     together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
+    corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     cautious: bool = False  # see caution.py; it costs a little where the estimates were right
 
 
@@ -85,15 +86,17 @@ _BALANCED = Passes(steps=Ramp(44, 220), updates=Ramp(9, 6), last_lambda=5e-5)
 _BEST = Passes(
     steps=Ramp(210, 200),
     hops_per_window=4,
-    updates=Ramp(10, 5),
+    updates=Ramp(18),
     first_lambda=0.012,
-    last_lambda=2e-5,
+    last_lambda=1e-5,
     barrier=Ramp(0.15, 0.25),
     reach=2,
     harsher_when_extreme=False,
 )
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
-_BEST_FOR_LONG_GAPS = _BEST._replace(steps=Ramp(360, 400), hops_per_window=2)
+_BEST_FOR_LONG_GAPS = _BEST._replace(
+    steps=Ramp(360, 400), hops_per_window=2, updates=Ramp(10, 5), last_lambda=2e-5
+)
 
 
 def _sketch(growth: float, octave: int = 0) -> Spade:
@@ -112,6 +115,7 @@ _FOR_LONE_PEAKS = Learning(alone=(_FULL,) * 3, together=(_QUICK,) * 2, cautious=
 _USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
 _AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2)
+_FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True)
 
 PRESETS = {
     "fast": Preset(
@@ -145,10 +149,12 @@ PRESETS = {
     ),
     "best": Preset(
         (
-            Case(Spade(0.05), _BEST, (-3, -1, 0), _AT_LENGTH._replace(cautious=True), _LIGHT, transient=True),
+            Case(
+                Spade(0.05), _BEST, (-3, -1, 0), _FOR_VOICES._replace(cautious=True), _LIGHT, transient=True
+            ),
             Case(Spade(0.05), _BEST, (-1, 0, 1), _AT_LENGTH._replace(cautious=True), _LIGHT),
-            Case(Spade(0.05), _BEST, (-2, -1, 0, 1), _AT_LENGTH, below=_DENSE, transient=True),
-            Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _AT_LENGTH, transient=True, spade_counts=True),
+            Case(Spade(0.05), _BEST, (-2, -1, 0, 1), _FOR_VOICES, below=_DENSE, transient=True),
+            Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
             Case(Spade(0.05), _BEST, (-1, 0, 1, 2), _AT_LENGTH, below=_HEAVY),
             Case(Spade(0.05), _BEST, (0, 1, 2, 3), _AT_LENGTH, below=_DENSE),
             Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _AT_LENGTH, spade_counts=True),

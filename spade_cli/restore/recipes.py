@@ -27,6 +27,7 @@ class Recipe(NamedTuple):
     passes: tuple[PassPlan, ...]
     spade_counts: bool
     rounds: tuple[Round, ...]
+    corrects_each: bool
     cautious: bool
 
 
@@ -47,8 +48,9 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         octaves = case.octaves if settings.window is None or preset.window_flag_keeps_octaves else (0,)
         passes = tuple(_pass_plan(case.passes, int(window * 2.0**octave), density) for octave in octaves)
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
-    rounds = case.learning.alone if len(group.y) == 1 else case.learning.together
-    return Recipe(blocks, passes, case.spade_counts, rounds, case.learning.cautious)
+    learning = case.learning
+    rounds = learning.alone if len(group.y) == 1 else learning.together
+    return Recipe(blocks, passes, case.spade_counts, rounds, learning.corrects_each, learning.cautious)
 
 
 def _usual_window(settings: Settings, rate_hz: int) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 
 from spade_cli.arrays import Rows, Samples
 from spade_cli.restore.blocks import solve_blocks
-from spade_cli.restore.caution import held_back
+from spade_cli.restore.caution import held_back, is_settled
 from spade_cli.restore.channels import Group, damaged_groups
 from spade_cli.restore.learned import correct
 from spade_cli.restore.passes import refine
@@ -37,14 +37,25 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
 def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
-    rough, passes = unlearned_estimates(group, recipe, work.part(0.8))
-    estimate = passes[0] if len(passes) == 1 else sum(passes[1:], passes[0]) / np.float32(len(passes))
-    if recipe.rounds:
+    rough, passes = unlearned_estimates(group, recipe, work.part(0.7))
+    if not recipe.rounds or is_settled(group, passes):
+        return _mean(passes)
+
+    def corrected(estimate: Rows) -> Rows:
         steps = sum(plan.steps for plan in recipe.passes)
-        estimate = correct(
+        return correct(
             group, rough, estimate, recipe.rounds, rate_hz=rate_hz, refinement_steps=steps, stop=work.stop
         )
-    return held_back(group, estimate, passes) if recipe.cautious else estimate
+
+    results = work.part(0.3).map(corrected, passes if recipe.corrects_each else [_mean(passes)])
+    if not recipe.cautious:
+        return _mean(results)
+    return held_back(group, _mean(results), results if len(results) > 1 else passes + results)
+
+
+def _mean(estimates: list[Rows]) -> Rows:
+    first, *others = estimates
+    return sum(others, first) / np.float32(len(estimates)) if others else first
 
 
 def unlearned_estimates(group: Group, recipe: Recipe, work: SegmentWork) -> tuple[Rows, list[Rows]]:
