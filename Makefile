@@ -12,7 +12,7 @@ demo: $(INSTALLED)
 	@echo "To hear the repair, open $$PWD/build/report.html in a browser."
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -113,7 +113,7 @@ def measure_ripples(side: Side, top: float) -> Ripples | None:
     near = dips[dips < end]
     surplus = np.arange(len(near)) - density * np.maximum(near - max(start - width / 2, 0), 0)
     deep = float(near[np.argmax(surplus >= 0.8 * surplus.max())])
-    level = max(quantile(depths[depths < deep]), 0.0)
+    level = max(quantile(depths[depths <= deep]), 0.0)
     spread = max(deep - level, _SHALLOWEST) / (1 - level)
     scatter = _scatter(in_order[in_band])
     on_top = np.count_nonzero(depths <= _SHALLOWEST) / np.count_nonzero(depths <= deep)

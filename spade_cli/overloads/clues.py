@@ -14,7 +14,6 @@ _EXCERPT_S = 0.1  # several periods of a bass note, and yet one sound
 _EXCERPTS = (6, 48)  # fewest and most: more steady a fit, and cost time
 _MOST_SAMPLES = 1 << 20
 _LOUD = 0.45  # of the peak; a filter can make one clipped crest twice as high as another
-_ALIKE = 0.6  # correlation of two spectra from which they are one sound
 
 
 @dataclass(frozen=True)
@@ -50,14 +49,32 @@ class Clues:
         loud = np.flatnonzero(self.peaks.max(axis=1) >= _LOUD * self.peaks.max())[:count]
         return np.asarray(self.excerpts[loud, self.peaks[loud].argmax(axis=1)])
 
+    def loudest_of(self, channel: int) -> Floats:
+        """One channel's excerpts, its loudest first, without those far under its peak."""
+        peaks = self.peaks[:, channel]
+        order = np.argsort(-peaks, kind="stable")
+        return np.asarray(self.excerpts[order[peaks[order] >= _LOUD * peaks.max()], channel])
+
+    def cut_from(self, channel: int, sign: int) -> float | None:
+        """Where this side's top begins, if it is flat to the code. Then nothing came after the clipping."""
+        levels = [level for level in self.plain.levels if level.channel == channel]
+        if not any(level.kind == "flat" and (level.upper if sign > 0 else level.lower) for level in levels):
+            return None
+        tops = self.highs[:, channel] if sign > 0 else -self.lows[:, channel]
+        sizes = sign * self.excerpts[np.argsort(-tops, kind="stable")[:4], channel]
+        floor, near = (float(tops.max()) * share - 2 * self.step for share in (0.9999, 0.99))
+        return (
+            floor
+            if np.count_nonzero(sizes >= floor) >= max(3, 0.75 * np.count_nonzero(sizes >= near))
+            else None
+        )
+
     @cached_property
     def is_cut_flat(self) -> bool:
-        """Whether the tops are flat to the code, so that nothing came after the clipping."""
-        if not self.plain.levels or any(level.smeared for level in self.plain.levels):
-            return False
-        sizes, peak = abs(self.loudest_rows(4)), self.plain.peak
-        on_top, near = (np.count_nonzero(sizes >= peak * share - 2 * self.step) for share in (0.9999, 0.99))
-        return bool(on_top >= max(8, 0.75 * near))
+        """Whether that holds for every side that clipped."""
+        sides = {(at.channel, -1) for at in self.plain.levels if at.lower}
+        sides |= {(at.channel, 1) for at in self.plain.levels if at.upper}
+        return bool(sides) and all(self.cut_from(*side) is not None for side in sides)
 
     def throughout(self, channel: int, lower: float | None, upper: float | None, kind: LevelKind) -> Level:
         """A level that holds for the whole recording."""
@@ -108,15 +125,3 @@ class LoudestExcerpts:
             heapq.heappush(self._kept, (peak, -start, excerpt.copy()))
         elif peak > self._kept[0][0]:
             heapq.heapreplace(self._kept, (peak, -start, excerpt.copy()))
-
-
-def unlike_sounds(excerpts: Floats) -> int:
-    """How many of these have unlike spectra. One held note can imitate almost any overload."""
-    # The difference lets a bass note's overtones count.
-    shapes = abs(np.fft.rfft(np.diff(excerpts) * np.hanning(excerpts.shape[1] - 1), excerpts.shape[1]))
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
-    likeness, kept = shapes @ shapes.T, list[int]()
-    for index in range(len(shapes)):
-        if not (likeness[index, kept] > _ALIKE).any():
-            kept.append(index)
-    return len(kept)

@@ -92,3 +92,12 @@ def test_tops_that_wander_under_a_slow_high_pass():
     found, _, _, gain_db = repaired(ideal, damaged + hiss(x.shape, -65))
     assert gain_db > 17
     assert found.repairs == ("filter",)
+
+
+def test_each_channel_is_judged_by_its_own_tops():
+    ideal, damaged = through(low_cut, hot(5))
+    clean = 0.5 * music(3, seed=4)
+    found, recorded, restored, gain_db = repaired(*(np.hstack([x, 0.4 * x, clean]) for x in (ideal, damaged)))
+    assert [at.upper for at in found.levels] == pytest.approx([0.4, 0.16], rel=0.05)
+    assert np.array_equal(restored[:, 2], recorded[:, 2])
+    assert gain_db > 14

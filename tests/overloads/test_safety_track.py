@@ -32,3 +32,13 @@ def test_ordinary_stereo_is_no_safety_track():
     assert np.corrcoef(x.T)[0, 1] > 0.9
     found = repaired(x, x.clip(-1, 1)).found
     assert (found.repairs, found.cause) == (("clipping",), None)
+
+
+def test_where_the_copy_stops_the_solver_takes_over():
+    ideal, damaged = with_copy(hot(10, seconds=12), gain=1 / 8)
+    # The loudest moments, by which the copy is judged, are the first to reach the rail.
+    ideal[-RATE_HZ:, 0] = damaged[-RATE_HZ:, 0] = 0
+    found, recorded, restored, _ = repaired(ideal, damaged)
+    assert found.cause
+    errors = [np.sum((signal - ideal)[-RATE_HZ:] ** 2) for signal in (recorded, restored)]
+    assert errors[1] < 0.1 * errors[0]

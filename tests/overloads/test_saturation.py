@@ -74,7 +74,7 @@ def test_a_held_note_with_rounded_crests_is_left_alone_until_the_user_vouches():
     assert repaired(ideal, damaged, repair="saturation").gain_db > 6
 
 
-def test_two_sounds_are_too_few_so_the_file_is_doubtful_and_names_its_flag():
+def test_steady_notes_prove_too_little_so_the_file_is_doubtful_and_names_its_flag():
     notes = wave(
         lambda phase: np.sin(2 * np.pi * phase) + 0.4 * np.sin(4 * np.pi * phase + 1), [147, 233], 1.024
     )

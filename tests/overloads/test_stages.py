@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 import soundfile as sf
-from overloading import RATE_HZ, filtered, flipped, hiss, hot, low_cut, stored, wrapped
+from overloading import RATE_HZ, filtered, flipped, hiss, hot, low_cut, repaired, stored, wave, wrapped
+from signals import sdr_db
 
 import spade_cli
 from spade_cli.overloads import KINDS, blocks, diagnose
@@ -117,3 +118,36 @@ def test_odd_signals_raise_nothing(repair, frames, rate_hz):
     for one, other in zip(signals, [np.zeros(frames), *signals[:-1]], strict=True):
         found = spade_cli.analyze(np.column_stack([one, other]), rate_hz, repair=repair)
         assert (found.verdict == "clipped") == bool(found.repairs)
+
+
+SYNTHESISERS = {
+    "saw": lambda: wave(lambda phase: 2 * phase - 1),
+    "triangle": lambda: wave(lambda phase: 4 * abs(phase - 0.5) - 1),
+    "dull saw": lambda: filtered(wave(lambda phase: 2 * phase - 1), lambda s: 1 / (1 + s / 800)),
+    "dull pulse": lambda: filtered(wave(lambda phase: np.sign(0.25 - phase)), lambda s: 1 / (1 + s / 800)),
+    "console": lambda: filtered(
+        wave(lambda phase: np.sign(0.5 - phase)), lambda s: s / (s + 90) / (1 + s / 5000)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SYNTHESISERS)
+def test_a_synthesisers_tune_is_left_alone(name):
+    x = SYNTHESISERS[name]()
+    assert spade_cli.analyze(stored(0.5 * x / abs(x).max()), RATE_HZ).verdict != "clipped"
+
+
+@pytest.mark.parametrize("kind", ["wrapped", "flipped"])
+def test_a_plainly_clipped_channel_beside_it_is_repaired_too(kind):
+    other = hot(3, seed=5)
+    outcome = repaired(np.hstack([hot(5), other]), np.hstack([damaged(kind), other.clip(-1, 1)]))
+    assert [level.kind for level in outcome.found.levels] == [kind, "flat"]
+    assert sdr_db(other[:, 0], outcome.restored[:, 1]) > sdr_db(other, other.clip(-1, 1)) + 10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rate_hz", [16000, 44100])
+def test_two_clicks_in_silence(rate_hz):
+    y = np.zeros(9000)
+    y[0], y[4096] = -0.9, 0.9
+    assert spade_cli.analyze(y, rate_hz).verdict == "clean"

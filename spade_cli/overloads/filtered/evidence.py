@@ -7,26 +7,31 @@ from numpy.typing import NDArray
 
 from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
-from spade_cli.overloads.clues import Clues, unlike_sounds
+from spade_cli.overloads.clues import Clues
 from spade_cli.overloads.filtered import fit, response
 from spade_cli.overloads.filtered.tops import Tops
 from spade_cli.overloads.filtered.undo import MARGIN_S, Filter, unfilter
 from spade_cli.overloads.stage import Stage, Suspicion
+from spade_cli.overloads.variety import unlike_sounds
 
 _QUICK_EXCERPTS, _EXCERPTS = 3, 14
 _PROMISING = 0.02  # of the quick test; one clean recording in fifty passes, and costs a fit
-_STARTS = 3
+_STARTS = 3  # of the common filters; each costs a refinement
 _FLAT_SHARE = 0.015  # of its steps, for an excerpt to count as a witness
 # Of a fit's strength. Clean sound reaches about 4 once a filter is fitted to it, and held notes 7.
 _VOUCHED, _SUSPECT, _CERTAIN = 3.0, 5.5, 7.5
 _BRIEF = 0.2  # of the steps: a synthesiser's one note is flat for longer than a lightly clipped sound
 _EXACT = 0.6  # of the evidence: a fit this sharp has left only hiss on the tops
-_SHARPER, _SHARPER_IF_EXACT, _SHARPER_BY = 1.5, 1.15, 2.0
-_SLOW_HZ, _SHARPER_IF_SLOW, _SHARPER_IF_CODED = 12.0, 1.1, 1.3
 _UNCODED = 0.35  # of the evidence: under this, smeared tops are better marked as such
+# How many times as sharp the tops must get. Less finds gentler filters, and begins to claim coded and
+# saturated tops, which other repairs mend better.
+_SHARPER, _SHARPER_IF_EXACT, _SHARPER_IF_SLOW, _SHARPER_IF_CODED = 1.5, 1.15, 1.1, 1.3
+_SHARPER_BY = 2.0  # and by how much, which chance alone does not give
+_SLOW_HZ = 12.0  # a high-pass under this makes the tops wander more than it tilts them
 _LEAST_BETWEEN = 0.035  # of the steps; clipping of two thirds of the samples still leaves more
-_HALFWAY = 0.45  # of the evidence
-_WANDERS = 8.0  # standard deviations
+_HALFWAY = 0.45  # of the evidence may lie halfway up, since tops that drift in an excerpt reach there
+_CHANNEL_EVIDENCE = 3.0  # standard deviations, once the filter is known
+_WANDERS = 8.0  # standard deviations; the crests of a rounded ceiling stay under this
 
 
 def find_filter(clues: Clues) -> Stage | Suspicion | None:
@@ -37,9 +42,7 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     scores = fit.rough_scores(terms)
     if scores.max() < _PROMISING and not clues.vouched:
         return None
-    # The loudest hold all of light clipping, and the others are more likely to be different sounds.
-    loudest, others = np.split(clues.loudest_rows(len(clues.excerpts)), [_EXCERPTS // 2])
-    excerpts = (np.vstack([loudest, others[:: 1 + 2 * len(others) // _EXCERPTS]]) - offset) / peak
+    excerpts = (_chosen(clues.loudest_rows(len(clues.excerpts))) - offset) / peak
     starts = response.common_filters()[np.argsort(-scores, kind="stable")[:_STARTS]]
     terms = fit.terms_of(excerpts, clues.rate_hz)
     best = fit.best_fit(terms, starts)
@@ -51,7 +54,7 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     found = Filter(best.weights * response.gains(best.weights).max(), clues.rate_hz)
     heights, is_still, on_top = fit.still_steps(terms, found.weights)
     flat_shares = np.mean(is_still & on_top, axis=1)
-    if not (tops := _tops(heights, is_still, on_top, excerpts, found)):
+    if not _tops(heights, is_still, on_top, excerpts, found):
         return None
     words = response.describe(found.weights, clues.rate_hz)
     # The rougher the fit, the likelier that it only suits the waveform of a note or two.
@@ -62,15 +65,36 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     if not clues.vouched and not (strength > _CERTAIN and is_varied):
         return Suspicion(f"Some peaks look as if they had been clipped, then {words}.")
 
-    tops = Tops(tops.lower and tops.lower * peak, tops.upper and tops.upper * peak, tops.ripple * peak)
-    channels = np.flatnonzero(clues.peaks.max(axis=0) > peak / 2).tolist()
+    tops = {at: own for at in range(clues.plain.channels) if (own := _channel_tops(clues, at, found))}
+    if not tops:
+        return None
     return Stage(
         cause=f"clipped, then {words}",
         remedy="keeps the filter's tone, and so also changes the samples that follow each peak",
-        levels=tuple(clues.throughout(channel, tops.lower, tops.upper, "filtered") for channel in channels),
-        undo=partial(unfilter, channels=channels, found=found, tops=tops),
-        redo=partial(found.applied, least=max(clues.step / 2, 1e-5 * peak)),
+        levels=tuple(clues.throughout(at, own.lower, own.upper, "filtered") for at, own in tops.items()),
+        undo=partial(unfilter, found=found, tops=tops),
+        redo=partial(found.applied, least=max(clues.step / 2, 1e-5 * peak), channels=list(tops)),
         margin_frames=round(MARGIN_S * clues.rate_hz),
+    )
+
+
+def _chosen(excerpts: Floats) -> Floats:
+    """The loudest hold all of light clipping, and the others are more likely to be different sounds."""
+    loudest, others = np.split(excerpts, [_EXCERPTS // 2])
+    return np.vstack([loudest, others[:: 1 + 2 * len(others) // _EXCERPTS]])
+
+
+def _channel_tops(clues: Clues, channel: int, found: Filter) -> Tops | None:
+    """The tops of one channel, if the filter makes them flat there too."""
+    if not (peak := float(clues.peaks[:, channel].max())):
+        return None
+    excerpts = (_chosen(clues.loudest_of(channel)) - clues.excerpts[:, channel].mean()) / peak
+    terms = fit.terms_of(excerpts, clues.rate_hz)
+    if fit.judged(terms, found.weights).evidence < _CHANNEL_EVIDENCE:
+        return None
+    tops = _tops(*fit.still_steps(terms, found.weights), excerpts, found)
+    return tops and Tops(
+        tops.lower and tops.lower * peak, tops.upper and tops.upper * peak, tops.ripple * peak
     )
 
 

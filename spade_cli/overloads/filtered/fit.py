@@ -92,7 +92,7 @@ def best_fit(terms: Terms, starts: Floats) -> Fit:
     for _ in range(2):
         used = set(np.flatnonzero(best.weights).tolist())
         changes = [{SUM}, {DOUBLE_SUM}, {SLOPE}, {BEND}, {SLOPE, BEND}, {SUM, DOUBLE_SUM}]
-        fits = [_refined(terms, best.weights, sorted(used ^ change), rounds=4) for change in changes]
+        fits = [_refined(terms, best.weights, sorted({ONE} | used ^ change), rounds=4) for change in changes]
         if _worth(better := max(fits, key=_worth)) <= _worth(best):
             break
         best = better
@@ -154,7 +154,7 @@ def _applied(terms: Terms, weights: Floats) -> tuple[Table, Table, NDArray[np.bo
     )
     # Quiet moments must not count toward the usual slope.
     loud = terms.loudness
-    usual = np.sqrt(np.vecdot(slopes**2, loud) / (loud.sum(axis=1) + 1e-30)) + 1e-20
+    usual = np.sqrt(np.vecdot(slopes**2, loud) / (loud.sum(axis=1) + 1e-30)) + 1e-9
     return heights, slopes / usual[:, None], _near_top(heights)
 
 
@@ -184,6 +184,8 @@ def _refined(terms: Terms, start: Floats, support: list[int], rounds: int = 8) -
         products = ((own_slopes * trust) @ own_slopes.T).astype(float)
         products += np.diag(1e-6 * np.diag(products) + 1e-30)
         solved = np.linalg.solve(products, own_heights @ (trust * np.sign(heights.take(rows))))
+        if not solved[0] > 1e-4 * abs(solved).max():
+            return Fit(start, 0.0, 0.0)
         weights = np.zeros(TERMS)
-        weights[support] = solved / (abs(solved[0]) or 1)
+        weights[support] = solved / solved[0]
     return judged(terms, weights) if response.is_plausible(weights) else Fit(weights, 0.0, 0.0)

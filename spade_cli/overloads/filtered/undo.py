@@ -37,14 +37,15 @@ class Filter(NamedTuple):
             undone += sums - self._trend(sums)
         return undone
 
-    def applied(self, change: Samples, *, least: float) -> Samples:
+    def applied(self, change: Samples, *, channels: list[int], least: float) -> Samples:
         """Changes under `least` are dropped, so that samples far from any peak stay as they are."""
         size = self._fft_size(len(change))
-        gains, filtered = 1 / response.inverse(self.weights, size, self.rate_hz), np.zeros(change.shape)
-        for channel in np.flatnonzero(change.any(axis=0)):
-            filtered[:, channel] = np.fft.irfft(np.fft.rfft(change[:, channel], size) * gains)[: len(change)]
-        filtered[abs(filtered) < least] = 0
-        return filtered
+        gains, redone = 1 / response.inverse(self.weights, size, self.rate_hz), change.copy()
+        for channel in channels:
+            if change[:, channel].any():
+                filtered = np.fft.irfft(np.fft.rfft(change[:, channel], size) * gains)[: len(change)]
+                redone[:, channel] = filtered * (abs(filtered) >= least)
+        return redone
 
     def _fft_size(self, frames: int) -> int:
         """A whole block is a power of two long, and its margins take up what wraps around."""
@@ -73,11 +74,10 @@ class Filter(NamedTuple):
         return np.asarray(height[nearest] + offsets * (slope[nearest] + offsets * bend[nearest]))
 
 
-def unfilter(
-    samples: Samples, _start_frame: int, *, channels: list[int], found: Filter, tops: Tops
-) -> Undone:
+def unfilter(samples: Samples, _start_frame: int, *, found: Filter, tops: dict[int, Tops]) -> Undone:
+    """`tops` holds those of each channel that clipped."""
     undone, marks = samples.copy(), np.zeros(samples.shape, np.int8)
-    for channel in channels:
+    for channel, own in tops.items():
         undone[:, channel] = signal = found.undone(samples[:, channel])
-        marks[:, channel] = mark_tops(signal, tops, found.rate_hz)
+        marks[:, channel] = mark_tops(signal, own, found.rate_hz)
     return Undone(undone, marks, marks)

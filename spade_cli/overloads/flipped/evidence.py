@@ -36,8 +36,7 @@ def find_flips(clues: Clues) -> Stage | Suspicion | None:
         return Suspicion("The signal leaps from one rail to the other, as when a converter flips its overs.")
 
     flips = flips._replace(share=_flipped_share(trial, flips))
-    reaching = clues.peaks.max(axis=0) >= flips.floor * flips.rail
-    channels = np.flatnonzero(reaching).tolist()
+    channels = np.flatnonzero(leaping.reshape(clues.peaks.shape).any(axis=0)).tolist()
     return Stage(
         cause="overloaded so that its peaks flipped onto the opposite rail",
         remedy="puts the flipped samples back on their own side before it rebuilds the peaks",

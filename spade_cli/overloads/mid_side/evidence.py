@@ -7,9 +7,10 @@ import numpy as np
 
 from spade_cli.arrays import Floats
 from spade_cli.detect import detect
-from spade_cli.overloads.clues import Clues, unlike_sounds
+from spade_cli.overloads.clues import Clues
 from spade_cli.overloads.mid_side.undo import to_left_right, to_mid_side, unmix
 from spade_cli.overloads.stage import Stage
+from spade_cli.overloads.variety import unlike_sounds
 
 _BANDS = (0.002, 0.06)  # of the peak: the depth of a flat top, and of a smeared one
 _FEWEST = (12, 200)  # samples within each

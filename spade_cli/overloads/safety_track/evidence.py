@@ -46,7 +46,7 @@ def find_safety_track(clues: Clues) -> Stage | None:
     found = [copies[channel] for channel in sorted(copies)]
     return Stage(
         cause="clipped, but " + " and ".join(map(_describe, found)),
-        remedy="takes the peaks from that safety track, and changes no other samples",
+        remedy="takes the peaks from that safety track wherever it holds them, and changes no other samples",
         levels=tuple(level for level in clues.plain.levels if level.channel in copies),
         undo=partial(borrow_peaks, copies=found, plain=clues.plain),
         margin_frames=_LONGEST_DELAY + _HALF_TAPS,

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spade_cli.arrays import Floats, Indices, Samples
-from spade_cli.detect import Detection
+from spade_cli.detect import Detection, runs_of
 from spade_cli.overloads.stage import Undone
+
+_MOST_MISS = 0.1  # of the level: beyond this the copy has stopped, or holds something else
 
 
 class Copy(NamedTuple):
@@ -22,6 +25,14 @@ class Copy(NamedTuple):
     def lag(self) -> int:
         return int(self.lags[abs(self.taps).argmax()])
 
+    def foretold(self, samples: Samples, frames: Indices) -> Floats:
+        source = samples[:, self.source]
+        parts = (
+            tap * source.take(frames + lag, mode="clip")
+            for lag, tap in zip(self.lags, self.taps, strict=True)
+        )
+        return np.asarray(self.offset + sum(parts))
+
 
 def borrow_peaks(samples: Samples, start_frame: int, *, copies: list[Copy], plain: Detection) -> Undone:
     """Where the copy clipped too, it still gives the declipper a higher bound."""
@@ -29,13 +40,19 @@ def borrow_peaks(samples: Samples, start_frame: int, *, copies: list[Copy], plai
     damage = found * np.isin(np.arange(samples.shape[1]), [copy.channel for copy in copies])
     marks, mended = damage.copy(), samples.copy()
     for copy in copies:
-        at = np.flatnonzero(damage[:, copy.channel])
-        source, sides = samples[:, copy.source], damage[at, copy.channel]
-        peaks = copy.offset + sum(
-            tap * source.take(at + lag, mode="clip") for lag, tap in zip(copy.lags, copy.taps, strict=True)
-        )
-        mended[at, copy.channel] += sides * np.maximum(sides * (peaks - samples[at, copy.channel]), 0)
-        has_copy = (at + copy.lag >= 0) & (at + copy.lag < len(samples))
-        mended[at[~has_copy], copy.channel] = samples[at[~has_copy], copy.channel]
-        marks[at[has_copy & (found[:, copy.source].take(at + copy.lag, mode="clip") == 0)], copy.channel] = 0
+        at = _backed(samples, damage[:, copy.channel] != 0, copy)
+        sides, heights = damage[at, copy.channel], copy.foretold(samples, at) - samples[at, copy.channel]
+        mended[at, copy.channel] += sides * np.maximum(sides * heights, 0)
+        marks[at[found[at + copy.lag, copy.source] == 0], copy.channel] = 0
     return Undone(mended, marks, damage)
+
+
+def _backed(samples: Samples, is_clipped: NDArray[np.bool_], copy: Copy) -> Indices:
+    """The clipped frames of those runs on either side of which the copy agrees with the recording."""
+    starts, stops = runs_of(is_clipped)
+    own, edges = samples[:, copy.channel], np.stack([starts - 1, stops]).clip(0, len(samples) - 1)
+    agrees = (abs(copy.foretold(samples, edges) - own[edges]) < _MOST_MISS * abs(own[starts])) | is_clipped[
+        edges
+    ]
+    at = np.flatnonzero(is_clipped)[np.repeat(agrees.all(axis=0), stops - starts)]
+    return np.asarray(at[(at + copy.lag >= 0) & (at + copy.lag < len(samples))])

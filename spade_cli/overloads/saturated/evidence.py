@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spade_cli.arrays import Floats
 from spade_cli.detect import quantile
-from spade_cli.overloads.clues import Clues, unlike_sounds
+from spade_cli.overloads.clues import Clues
 from spade_cli.overloads.saturated.ceiling import bend_of, pile_floor, smeared_floor, steepening_of
 from spade_cli.overloads.saturated.fit import first_gain, fit_curve
 from spade_cli.overloads.saturated.undo import Bend, straighten
 from spade_cli.overloads.stage import Curve, Stage, Suspicion
+from spade_cli.overloads.variety import unlike_sounds
 
 _QUICK_EXCERPTS, _EXCERPTS = 4, 24
 _PROMISING = 0.04  # nats for each sample, by the quick test
@@ -36,7 +38,11 @@ _CERTAIN = (
     Standard(0.008, 3, 7.0, 0, 0.025),
     Standard(0.05, 5, 2.2, 1.9, 0.08),
 )
-_SUSPECT = (Standard(0.015, 2, 1.5, 0, 0.04), Standard(0.015, 2, 2.5, 0, 0.015))
+_SUSPECT = (
+    Standard(0.015, 2, 1.5, 0, 0.04),
+    Standard(0.015, 2, 2.5, 0, 0.015),
+    Standard(0.05, 0, 3.5, 0, 0.04),
+)
 _VOUCHED = (Standard(0.004, 0, 1.1, 0, 0.003),)
 
 
@@ -49,8 +55,6 @@ class _Case(NamedTuple):
 
 
 def find_saturation(clues: Clues) -> Stage | Suspicion | None:
-    if not clues.vouched and _is_cut_on_both_sides(clues):
-        return None
     cases = {at: case for at in range(clues.plain.channels) if (case := _case(clues, at))}
     if not any(case.meets(_VOUCHED if clues.vouched else _CERTAIN) for case in cases.values()):
         if any(case.meets(_SUSPECT) for case in cases.values()):
@@ -77,11 +81,10 @@ def find_saturation(clues: Clues) -> Stage | Suspicion | None:
     )
 
 
-def _is_cut_on_both_sides(clues: Clues) -> bool:
-    return clues.is_cut_flat and all(level.lower and level.upper for level in clues.plain.levels)
-
-
 def _case(clues: Clues, channel: int) -> _Case | None:
+    cuts = {sign: None if clues.vouched else clues.cut_from(channel, sign) for sign in (-1, 1)}
+    if None not in cuts.values():
+        return None
     order = np.argsort(-clues.peaks[:, channel], kind="stable")
     excerpts = clues.excerpts[order, channel]
     if clues.lows[:, channel].min() >= -64 * clues.step or clues.highs[:, channel].max() <= 64 * clues.step:
@@ -90,28 +93,40 @@ def _case(clues: Clues, channel: int) -> _Case | None:
         return None
     ranked = np.partition(excerpts.ravel(), [2, -3])  # a click or two may stand above a ceiling
     tops = -float(ranked[2]), float(ranked[-3])
-    if min(tops) <= 0.05 * max(tops):
+    if min(tops) <= 0.2 * max(tops):  # pulses over a rest have no curve on that side
         return None
     # Only what comes near the top can speak for a curve, or against it.
     reach = np.maximum(excerpts.max(axis=1) / tops[1], -excerpts.min(axis=1) / tops[0])
     excerpts = excerpts[: max(2 * _QUICK_EXCERPTS, np.count_nonzero(reach > 0.7))]
     excerpts = excerpts[np.linspace(0, len(excerpts) - 1, min(_EXCERPTS, len(excerpts))).astype(int)]
     fit = fit_curve(excerpts, tops, clues.rate_hz)
-    steepening = [steepening_of(side) for side in fit.slopes()]
-    bends, smeared = {}, False
+    steepening = [
+        1.0 if cut else steepening_of(side) for cut, side in zip(cuts.values(), fit.slopes(), strict=True)
+    ]
+    whole, bends, smeared = {}, {}, False
     for sign, slopes, heights, top in zip((-1, 1), fit.slopes(), fit.heights(), tops, strict=True):
+        if cut := cuts[sign]:  # corners show that there was no curve on this side
+            sizes = np.array([np.nextafter(cut, 0), cut])
+            bends[sign] = Bend(sizes, sizes, is_flat_beyond=True)
+            continue
         smeared_from = smeared_floor(clues, channel, sign, slopes, top)
         smeared |= smeared_from < top
         piled_from = pile_floor(sign * excerpts / top, slopes) * top
         if bend := bend_of(slopes, heights, top, min(smeared_from, piled_from)):
-            bends[sign] = bend
-    straightened = straighten(excerpts.reshape(-1, 1), 0, bends={(0, at): bend for at, bend in bends.items()})
-    lost = (straightened.samples[:, 0] - excerpts.ravel())[straightened.marks[:, 0] == 0]
-    loss = float(np.sqrt(np.sum(lost**2) / np.sum(excerpts**2)))
-    if not bends or (smeared and loss < _LOSS_UNDER_SMEARED and not clues.vouched):
+            bends[sign], whole[sign] = bend, bend_of(slopes, heights, top, smeared_from) or bend
+    loss = _loss(excerpts, whole)
+    if not whole or (smeared and loss < _LOSS_UNDER_SMEARED and not clues.vouched):
         return None
     sounds = unlike_sounds(excerpts[fit.gains > _EXPLAINED])
     return _Case(bends, Standard(quantile(fit.gains, 0.6), sounds, max(steepening), min(steepening), loss))
+
+
+def _loss(excerpts: Floats, bends: dict[int, Bend]) -> float:
+    samples = excerpts.reshape(-1, 1)
+    straightened = straighten(samples, 0, bends={(0, sign): bend for sign, bend in bends.items()})
+    return float(
+        np.linalg.norm((straightened.samples - samples)[straightened.marks == 0]) / np.linalg.norm(samples)
+    )
 
 
 def _curve(channel: int, bends: dict[int, Bend]) -> Curve:

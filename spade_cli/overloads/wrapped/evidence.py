@@ -37,11 +37,11 @@ def find_wraparound(clues: Clues) -> Stage | Suspicion | None:
 
     rail = _rail(list(trials.values()), clues.step)
     # The other channels went through the same cast, so one wrapped sample is enough there.
-    peaks = clues.peaks.max(axis=0)
-    rails = {at: rail for at, peak in enumerate(peaks) if at in trials or 0.7 * rail < peak < 1.01 * rail}
+    others = {at for at, peak in enumerate(clues.peaks.max(axis=0)) if 0.7 * rail < peak < 1.01 * rail}
+    rails = dict.fromkeys(sorted({*trials} | others - {level.channel for level in clues.plain.levels}), rail)
     return Stage(
         cause="overloaded so that its peaks wrapped around to the opposite sign",
-        remedy="moves the wrapped samples back, and changes no others",
+        remedy="moves the samples that it takes for wrapped back by whole ranges",
         levels=tuple(clues.throughout(channel, -rail, rail, "wrapped") for channel in rails),
         undo=partial(unwrap, rails=rails, rate_hz=clues.rate_hz),
         margin_frames=window_frames(clues.rate_hz),

@@ -46,7 +46,8 @@ def unwrapped(windows: Floats) -> Floats:
             options = windows[pending, :, None] + shifts
             mended[pending] = chosen(options, smoothest(options, _cost(options)))
             pending = pending[abs(mended[pending]).max(axis=1) > 2 * most]
-    return np.asarray(mended)
+    # Prediction hardly minds a whole window that is one range off, but sound swings about zero.
+    return np.asarray(mended - 2 * np.round(mended.mean(axis=1, keepdims=True) / 2))
 
 
 def _cost(values: Floats) -> Floats:
