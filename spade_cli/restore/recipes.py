@@ -57,7 +57,7 @@ def _usual_window(settings: Settings, rate_hz: int) -> int:
     """The power of two nearest to --window, or to 85 ms."""
     if published := PRESETS[settings.preset].published_window:
         return settings.window or published
-    return max(1 << min(round(math.log2(settings.window or _WINDOW_S * rate_hz)), 15), MIN_WINDOW)
+    return 1 << min(round(math.log2(max(settings.window or _WINDOW_S * rate_hz, MIN_WINDOW))), 15)
 
 
 def _pass_plan(passes: Passes, window: int, density: float) -> PassPlan:

@@ -115,6 +115,16 @@ def test_every_flag_overrides_every_preset(preset, flag):
     assert not np.array_equal(x, restored(y, marks, preset=preset))
 
 
+@pytest.mark.parametrize("rate_hz", [1, 100, 11025, 768000])
+def test_any_rate(rate_hz):
+    clean = signals.music(1.5, channels=2)
+    y, level = signals.clip_percent(clean, 3)
+    marks = marks_beyond(y, level)
+    x = np.concatenate([*restore([(y, marks)], rate_hz=rate_hz, settings=Settings())])
+    assert_consistent(x, y, marks)
+    assert signals.sdr_db(clean, x) > signals.sdr_db(clean, y) + 5
+
+
 def test_progress_adds_up_to_the_length():
     y, marks = damaged(7)
     reports = []
