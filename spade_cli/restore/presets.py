@@ -98,6 +98,18 @@ _BEST_FOR_LONG_GAPS = _BEST._replace(
     steps=Ramp(360, 400), hops_per_window=2, updates=Ramp(10, 5), last_lambda=2e-5
 )
 
+# In long gaps the learned stage leaves a faint hiss, which SDR does not show. A few gentle steps remove it.
+POLISH = Passes(
+    Ramp(8),
+    rank=16,
+    updates=Ramp(1),
+    first_lambda=3e-4,
+    barrier=Ramp(0.1),
+    reach=0,
+    harsher_when_extreme=False,
+)
+POLISH_FROM_DENSITY = _DENSE
+
 
 def _sketch(growth: float, octave: int = 0) -> Spade:
     """Where little is lost, the passes need only the strongest coefficients to start from."""

@@ -9,7 +9,7 @@ from spade_cli.restore.blocks import BlockPlan
 from spade_cli.restore.channels import Group
 from spade_cli.restore.learned import Round
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
-from spade_cli.restore.presets import PRESETS, Passes, Spade
+from spade_cli.restore.presets import POLISH, POLISH_FROM_DENSITY, PRESETS, Passes, Spade
 from spade_cli.restore.segments import SegmentSizes
 from spade_cli.restore.settings import Settings
 from spade_cli.solvers import DEFAULT_ALGORITHM, SOLVERS, Schedule
@@ -29,6 +29,7 @@ class Recipe(NamedTuple):
     rounds: tuple[Round, ...]
     corrects_each: bool
     cautious: bool
+    polish: PassPlan | None
 
 
 def segment_sizes(settings: Settings, rate_hz: int, channels: int) -> SegmentSizes:
@@ -50,7 +51,10 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
     learning = case.learning
     rounds = learning.alone if len(group.y) == 1 else learning.together
-    return Recipe(blocks, passes, case.spade_counts, rounds, learning.corrects_each, learning.cautious)
+    polish = _pass_plan(POLISH, window, density) if density >= POLISH_FROM_DENSITY else None
+    return Recipe(
+        blocks, passes, case.spade_counts, rounds, learning.corrects_each, learning.cautious, polish
+    )
 
 
 def _usual_window(settings: Settings, rate_hz: int) -> int:

@@ -48,9 +48,10 @@ def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> 
         )
 
     results = work.part(0.3).map(corrected, passes if recipe.corrects_each else [_mean(passes)])
-    if not recipe.cautious:
-        return _mean(results)
-    return held_back(group, _mean(results), results if len(results) > 1 else passes + results)
+    estimate = _mean(results)
+    if recipe.cautious:
+        estimate = held_back(group, estimate, results if len(results) > 1 else passes + results)
+    return refine(group, estimate, recipe.polish, work.stop) if recipe.polish else estimate
 
 
 def _mean(estimates: list[Rows]) -> Rows:

@@ -9,7 +9,7 @@ import signals
 from problems import marks_beyond
 
 from spade_cli import solvers
-from spade_cli.restore import Settings, caution, restore, segment_repair
+from spade_cli.restore import Settings, caution, recipes, restore, segment_repair
 from spade_cli.solvers import network
 
 RATE_HZ = 16000
@@ -74,6 +74,19 @@ def test_an_estimate_that_is_all_but_perfect_is_left_alone(monkeypatch):
     monkeypatch.setattr(caution, "_SETTLED", 0)
     corrected = restored(y, marks_beyond(clean, level), 8000, preset="best")
     assert signals.sdr_db(clean, left_alone) > signals.sdr_db(clean, corrected) + 1
+
+
+def test_the_hiss_that_it_leaves_in_long_gaps_is_removed(monkeypatch):
+    clean = signals.music(2)
+    y, level = signals.clip_percent(clean, 40)
+
+    def hiss_db():
+        error = restored(y, marks_beyond(clean, level)) - clean
+        return 10 * np.log10(np.sum(np.abs(np.fft.rfft(error[:, 0])[len(clean) // 4 :]) ** 2))
+
+    polished_db = hiss_db()
+    monkeypatch.setattr(recipes, "POLISH_FROM_DENSITY", 2)
+    assert polished_db < hiss_db() - 1
 
 
 def test_best_corrects_each_pass_of_a_transient_sound_on_four_grids(monkeypatch):
