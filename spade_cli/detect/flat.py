@@ -14,6 +14,7 @@ from spade_cli.detect.side import Doubt, Plateau, Side, Sign, quantile, runs_of
 
 _WIDEST_BAND = 0.025  # of the height; a wider plateau is a smeared one
 _ROUNDED_DEPTH = 0.02  # of the height: above this a rounded ceiling says too little of what lay beyond
+_CLUSTER_STEPS = 6  # how far dither spreads one value
 _FEWEST_CODES = 12  # under this height a signal is little but rounding
 _COARSE = 0.004  # of the height: with codes this large, corners cannot be told from rounding
 _CERTAIN, _SUSPECT = 10.0, 5.0  # log-likelihood ratios against a smooth crest
@@ -31,6 +32,8 @@ def find_flat(side: Side, top: float) -> Plateau | Doubt | None:
         return None
     values = np.sort(side.samples.compress(side.samples > top - height / 2))
     depths = top - values[: np.searchsorted(values, top, "right")][::-1]
+    if len(depths) and (dithered := _dithered_code_size(side, depths, top)):
+        return _find_undithered(side, top, dithered)
     code = max(_code_size(side, depths, top), 2e-5 * height)
     if height < _FEWEST_CODES * code or len(depths) < 3 or is_stairs(values, height):
         return None
@@ -84,6 +87,29 @@ def _code_size(side: Side, depths: Floats, top: float) -> float:
         if np.mean(abs(halves - np.round(halves)) <= slack) > 0.7:
             return 2 * least if gaps[0] > 1.4 * least else least
     return side.step
+
+
+def _dithered_code_size(side: Side, depths: Floats, top: float) -> float | None:
+    """Coarse codes that were turned down and dithered since are small clusters, evenly spaced."""
+    cluster = _CLUSTER_STEPS * side.step
+    in_first, in_reach = np.searchsorted(depths, [cluster, 4 * cluster], "right")
+    if not cluster or in_reach > in_first or not depths[in_first - 1] > 0:
+        return None
+    gaps = _gaps(np.sort(top - side.samples[side.samples <= top]))
+    wide = np.flatnonzero(gaps > cluster)
+    if len(wide) < 3 or len(wide) > 0.7 * len(gaps):
+        return None
+    spacings = np.diff(np.cumsum(gaps)[wide])
+    code = quantile(spacings, 0.3)
+    is_even = np.mean(abs(spacings - code * np.round(spacings / code)) <= cluster) > 0.6
+    return code if is_even and code > 4 * cluster else None
+
+
+def _find_undithered(side: Side, top: float, code: float) -> Plateau | Doubt | None:
+    """Judge the codes themselves, and then allow for the dither."""
+    samples = top - code * np.round((top - side.samples) / code)
+    found = find_flat(Side.of(samples, rate_hz=side.rate_hz, step=code), top)
+    return found and found._replace(floor=found.floor - _CLUSTER_STEPS * side.step)
 
 
 def _gaps(depths: Floats) -> Floats:

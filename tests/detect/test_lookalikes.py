@@ -173,3 +173,20 @@ def test_hiss_of_a_few_coarse_codes_that_were_dithered_since(find):
     rng = np.random.default_rng(0)
     codes = np.round(rng.normal(1.5, 1, 32000)).clip(0, 4)
     assert find((200 * codes + rng.integers(-1, 1, 32000)) / 32768)[0].verdict != "clipped"
+
+
+def turned_down_and_dithered(codes):
+    return (141 * np.round(codes) + np.random.default_rng(0).triangular(-2.5, 0, 2.5, len(codes))) / 32768
+
+
+def test_eight_bit_audio_that_was_turned_down_and_dithered(find):
+    rng = np.random.default_rng(0)
+    hiss = np.convolve(rng.standard_normal(160000), np.hanning(5), "same")
+    codes = hiss * np.repeat(rng.choice([2, 3, 4, 20], 20), 8000)
+    assert find(turned_down_and_dithered(codes))[0].verdict != "clipped"
+
+
+def test_the_same_is_still_found_if_it_clipped(find):
+    codes = (250 * music(2)[:, 0]).clip(-128, 127)
+    _, marks, _ = find(turned_down_and_dithered(codes))
+    assert np.array_equal(marks[:, 0] != 0, (np.round(codes) == -128) | (np.round(codes) == 127))

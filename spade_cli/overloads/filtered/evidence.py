@@ -35,7 +35,7 @@ _WANDERS = 8.0  # standard deviations; the crests of a rounded ceiling stay unde
 
 
 def find_filter(clues: Clues) -> Stage | Suspicion | None:
-    if clues.is_cut_flat:
+    if clues.is_cut_flat and not _signs_without_level(clues):
         return None
     offset, peak = float(clues.excerpts.mean()), clues.plain.peak
     terms = fit.terms_of((clues.loudest_rows(_QUICK_EXCERPTS) - offset) / peak, clues.rate_hz)
@@ -78,6 +78,11 @@ def find_filter(clues: Clues) -> Stage | Suspicion | None:
     )
 
 
+def _signs_without_level(clues: Clues) -> list[int]:
+    levels = clues.plain.levels
+    return [sign for sign in (-1, 1) if not any(at.upper if sign > 0 else at.lower for at in levels)]
+
+
 def _chosen(excerpts: Floats) -> Floats:
     """The loudest hold all of light clipping, and the others are more likely to be different sounds."""
     loudest, others = np.split(excerpts, [_EXCERPTS // 2])
@@ -107,7 +112,7 @@ def _explains_more(best: fit.Fit, terms: fit.Terms, clues: Clues) -> bool:
     # A high-pass of a few hertz hardly tilts the tops, but moves them up and down.
     if best.sharpness < _SUSPECT:
         return False
-    if not clues.plain.levels and fit.evidence_of_wandering(terms, best.weights) > _WANDERS:
+    if fit.evidence_of_wandering(terms, best.weights, _signs_without_level(clues)) > _WANDERS:
         return True
     is_coded = clues.plain.levels and best.sharpness < _UNCODED * best.evidence
     is_slow = 0 < best.weights[response.SUM] < _SLOW_HZ / response.LOW_HZ

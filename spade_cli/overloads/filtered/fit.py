@@ -106,11 +106,11 @@ def judged(terms: Terms, weights: Floats) -> Fit:
     return Fit(weights, float(evidence.max()), float(np.maximum(evidence, 0).mean()))
 
 
-def evidence_of_wandering(terms: Terms, weights: Floats) -> float:
+def evidence_of_wandering(terms: Terms, weights: Floats, signs: list[int]) -> float:
     """The evidence of those tops alone that lie well under the highest of their sign."""
     heights, slopes, on_top = _applied(terms, weights)
     lower = np.zeros(heights.shape, np.bool_)
-    for side in (heights, -heights):
+    for side in (sign * heights for sign in signs):
         if len(still := side[on_top & (side > 0) & (abs(slopes) < _FINE[-2])]):
             lower |= on_top & (side > 0) & (side < _WANDERED * quantile(still.astype(float), 0.9))
     return float(_evidence(slopes[lower]).max())
