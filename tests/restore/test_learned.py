@@ -76,17 +76,17 @@ def test_an_estimate_that_is_all_but_perfect_is_left_alone(monkeypatch):
     assert signals.sdr_db(clean, left_alone) > signals.sdr_db(clean, corrected) + 1
 
 
-def test_the_hiss_that_it_leaves_in_long_gaps_is_removed(monkeypatch):
+def test_a_last_pass_removes_hiss_from_long_gaps(monkeypatch):
     clean = signals.music(2)
     y, level = signals.clip_percent(clean, 40)
 
     def hiss_db():
-        error = restored(y, marks_beyond(clean, level)) - clean
+        error = restored(y, marks_beyond(clean, level), preset="fast") - clean
         return 10 * np.log10(np.sum(np.abs(np.fft.rfft(error[:, 0])[len(clean) // 4 :]) ** 2))
 
     polished_db = hiss_db()
     monkeypatch.setattr(recipes, "POLISH_FROM_DENSITY", 2)
-    assert polished_db < hiss_db() - 1
+    assert polished_db < hiss_db() - 3
 
 
 def test_best_corrects_each_pass_of_a_transient_sound_on_four_grids(monkeypatch):
