@@ -83,6 +83,7 @@ class Preset(NamedTuple):
 
 _FAST = Passes(steps=Ramp(19, 130))
 _BALANCED = Passes(steps=Ramp(44, 220), updates=Ramp(9, 6), last_lambda=5e-5)
+_LOW_RANK = _BALANCED._replace(rank=16)  # lone peaks have few frames around them to learn from
 _BEST = Passes(
     steps=Ramp(210, 200),
     hops_per_window=4,
@@ -142,15 +143,8 @@ PRESETS = {
     "balanced": Preset(
         (
             # Pulses and strokes need a short window beside the usual one.
-            Case(
-                _sketch(0.2, -1),
-                _BALANCED._replace(rank=16),
-                (0, -3),
-                _FOR_LONE_PEAKS,
-                _LIGHT,
-                transient=True,
-            ),
-            Case(_sketch(0.2, -1), _BALANCED._replace(rank=16), (0,), _FOR_LONE_PEAKS, _LIGHT),
+            Case(_sketch(0.2, -1), _LOW_RANK, (0, -3), _FOR_LONE_PEAKS, below=_LIGHT, transient=True),
+            Case(_sketch(0.2, -1), _LOW_RANK, (0,), _FOR_LONE_PEAKS, below=_LIGHT),
             Case(_sketch(0.15), _BALANCED, (0, -2), _USUAL, below=_DENSE, transient=True),
             Case(Spade(0.1), _BALANCED, (0, -2), _USUAL, transient=True),
             Case(_sketch(0.17), _BALANCED, (0,), _USUAL, below=_HEAVY),
