@@ -113,7 +113,8 @@ def borrowed(
     if plateau.smeared:
         # A clean channel's peak can fall inside so wide a band, so it must show a sign of its own.
         hinted = any(abs(doubt.floor - plateau.floor) < 0.1 * abs(plateau.floor) for doubt in doubts)
-        beyond, reaching = np.count_nonzero(peaks > plateau.ceiling), np.count_nonzero(peaks >= plateau.level)
+        beyond = np.count_nonzero(peaks > plateau.ceiling)
+        reaching = np.count_nonzero(peaks >= plateau.level - step)  # the level may be the other rail
         return outline.widened(zone) if beyond < 0.1 * reaching and (same_channel or hinted) else None
 
     ceiling = plateau.ceiling + step  # the two rails of an integer format differ by one code

@@ -91,6 +91,14 @@ def test_resampled_tops_on_the_rails(find):
     assert np.mean(marks[abs(x) > 1.02] != 0) > 0.97
 
 
+def test_ripples_under_the_lower_rail_vouch_for_the_upper_one(find):
+    x = 2 * pair()[0][::4]
+    y = x.clip(-1, 1) + np.random.default_rng(0).normal(-0.006, 0.02, x.shape) * (x < -1)
+    _, marks, samples = find(y, RATE_HZ // 4)
+    assert samples[marks > 0].min() == pytest.approx(-samples[marks < 0].max(), abs=0.01)
+    assert samples[marks > 0].min() < 0.97
+
+
 def test_exact_tops_of_a_two_humped_note_get_no_deeper_marks(find):
     phase = 2 * np.pi * 147 * np.arange(2 * RATE_HZ) / RATE_HZ
     x = (np.sin(phase) + 0.3 * np.sin(3 * phase + 0.4)) * np.linspace(0.95, 1.15, len(phase))
