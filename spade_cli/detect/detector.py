@@ -21,6 +21,7 @@ def detect(
     channels: int,
     step: float = 0.0,
     threshold: Threshold | None = None,
+    cores: int = 1,
 ) -> Detection:
     """Find the clipping in a recording, or apply a threshold given by hand.
 
@@ -30,7 +31,7 @@ def detect(
     if threshold is not None:
         return _apply(threshold, read(), rate_hz=rate_hz, channels=channels, step=step)
 
-    sides = survey(read(), rate_hz=rate_hz, channels=channels, step=step)
+    sides = survey(read(), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
     floors = {(side.channel, side.sign): side.floors() for side in sides if side.steady or side.moving}
     peak = abs(max(float(side.outline.peaks.max(initial=0)) for side in sides))
     if not floors:

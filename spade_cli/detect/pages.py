@@ -12,7 +12,7 @@ _MOST_SAMPLES = 1 << 21
 
 
 def pages(chunks: Iterable[Samples], *, rate_hz: int, channels: int) -> Iterator[Floats]:
-    """Yield about 12 s at a time, shaped (channels, frames) and valid until the next is asked for.
+    """Yield about 12 s at a time, shaped (channels, frames).
 
     The last page takes up to half a page more, so that none is too short to judge.
     """
@@ -26,8 +26,8 @@ def pages(chunks: Iterable[Samples], *, rate_hz: int, channels: int) -> Iterator
             buffer[:, filled : filled + len(taken)] = taken.T
             filled += len(taken)
             if filled == buffer.shape[1]:
-                yield buffer[:, :page]
-                filled -= page
-                buffer[:, :filled] = buffer[:, page:]
+                full, buffer, filled = buffer, np.empty_like(buffer), filled - page
+                buffer[:, :filled] = full[:, page:]
+                yield full[:, :page]
     if filled:
         yield buffer[:, :filled]

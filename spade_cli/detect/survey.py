@@ -1,6 +1,7 @@
 """One pass over the audio that gathers what each side shows."""
 
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -81,16 +82,31 @@ class Findings:
             self.steady.append(Zone(0, self.outline.frames, found))
 
 
-def survey(chunks: Iterable[Samples], *, rate_hz: int, channels: int, step: float) -> list[Findings]:
+def survey(
+    chunks: Iterable[Samples], *, rate_hz: int, channels: int, step: float, cores: int = 1
+) -> list[Findings]:
     """The findings of every side: the lower and the upper of the first channel, and so on."""
     sides = [Findings(channel, sign, rate_hz) for channel in range(channels) for sign in (-1, 1)]
-    rail = None
-    for page in pages(chunks, rate_hz=rate_hz, channels=channels):
-        for samples, lower, upper in zip(page, sides[::2], sides[1::2], strict=True):
-            side = Side.of(samples, rate_hz=rate_hz, step=step)
-            lines = straight_lines(side)
+
+    def search_page(page: list[tuple[Side, Lines]], rail: float | None) -> float | None:
+        for (side, lines), lower, upper in zip(page, sides[::2], sides[1::2], strict=True):
             rail = upper.add(side, lines, rail)
             rail = lower.add(side.flipped(), lines, rail)
+        return rail
+
+    # With a second core, each page is searched while the next is read and prepared.
+    rail = None
+    searching: Future[float | None] | None = None
+    with ThreadPoolExecutor(1) as pool:
+        for page in pages(chunks, rate_hz=rate_hz, channels=channels):
+            channel_sides = (Side.of(samples, rate_hz=rate_hz, step=step) for samples in page)
+            prepared = [(side, straight_lines(side)) for side in channel_sides]
+            if cores > 1:
+                searching = pool.submit(search_page, prepared, searching.result() if searching else None)
+            else:
+                rail = search_page(prepared, rail)
+        if searching:
+            searching.result()
     for lower, upper in zip(sides[::2], sides[1::2], strict=True):
         for own, other in ((lower, upper), (upper, lower)):
             own.steady += [

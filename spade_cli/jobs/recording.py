@@ -52,6 +52,7 @@ class Recording:
             threshold=search.threshold,
             kinds=search.kinds,
             vouched=search.vouched,
+            cores=runtime.cores,
         )
         self.detection = self.diagnosis.detection
         self.whole = range(self.detection.frames)

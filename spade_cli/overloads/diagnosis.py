@@ -101,12 +101,18 @@ def diagnose(
     kinds: Collection[str],
     vouched: bool = False,
     threshold: Threshold | None = None,
+    cores: int = 1,
 ) -> Diagnosis:
     """Look for the given kinds of overload. `vouched` lets weaker evidence do; see `detect` for the rest."""
     loudest = LoudestExcerpts(rate_hz, channels)
     passes = iter([] if threshold else [loudest.passing])  # only the first pass gathers
     plain = detect(
-        lambda: next(passes, iter)(read()), rate_hz=rate_hz, channels=channels, step=step, threshold=threshold
+        lambda: next(passes, iter)(read()),
+        rate_hz=rate_hz,
+        channels=channels,
+        step=step,
+        threshold=threshold,
+        cores=cores,
     )
     suspected = None
     if not threshold and plain.frames >= _FEWEST_FRAMES and _PEAKS[0] < plain.peak < _PEAKS[1]:

@@ -86,3 +86,12 @@ def test_level_holds_through_pages_too_lightly_clipped_to_judge(find):
     level = float(np.sort(x[5 * 8000 :, 0])[-3])
     _, marks, y = find(np.minimum(x, level), 8000, bits=0)
     assert np.array_equal(marks, y == level)
+
+
+def test_a_second_core_changes_nothing(find):
+    y = (music(40, 8000, channels=2) * np.linspace(1, 2, 320000)[:, None]).clip(-0.5, 0.5)
+    y[200000:] *= 0.6
+    (alone, alone_marks, _), (helped, helped_marks, _) = (find(y, 8000, cores=cores) for cores in (1, 2))
+    assert len(alone.levels) > 2
+    assert helped == alone
+    assert np.array_equal(helped_marks, alone_marks)
