@@ -39,7 +39,7 @@ def blocks(window, redundancy, channels=1, seed=0, epsilon=0.0, count=2):
 
 def refinement(window, hops, channels, rank):
     """Clipping in the middle of a signal, with undamaged frames on either side."""
-    hop, steps = window // hops, 12
+    hop, stages, steps = window // hops, 4, 3
     clean = np.ascontiguousarray(signals.music(9 * window / 16000, channels=channels).T, np.float32)
     marks = marks_beyond(clean, level := np.quantile(np.abs(clean[:, 3 * window : 6 * window]), 0.9))
     marks[:, : 3 * window] = marks[:, 6 * window :] = 0
@@ -53,9 +53,10 @@ def refinement(window, hops, channels, rank):
         window=(taper / np.sqrt(np.mean(taper**2))).astype(np.float32),
         hop=hop,
         starts=np.arange(0, 8 * window + 1, hop),
-        lambdas=np.geomspace(3e-2, 1e-3, steps).astype(np.float32),
-        momenta=np.linspace(0.8, 0, steps, dtype=np.float32),
-        updates=np.array([3, 0, 0, 1] * 3),
+        lambdas=np.geomspace(3e-2, 1e-3, stages).astype(np.float32),
+        momenta=np.linspace(0.8, 0, stages * steps, dtype=np.float32).reshape(stages, steps),
+        updates=np.array([3, 1, 0, 1]),
+        bands=bands(window, 16000, 3000),
         rank=rank,
         barrier=0.5,
     )

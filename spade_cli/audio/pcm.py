@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -24,6 +25,7 @@ Kind = Literal["signed", "unsigned", "low24", "float", "ulaw", "alaw"]
 WIDTH_BYTES = {"pcm8": 1, "pcm16": 2, "pcm24": 3, "pcm32": 4, "float": 4, "double": 8}
 _SYNC_BYTES = 32 << 20
 """No signal can interrupt the wait for the disk, so gigabytes must not pile up for one wait at the end."""
+_EARLY_BYTES = 2 << 20
 
 
 class Encoding:
@@ -125,8 +127,7 @@ def pcm_writer(
 
         def write(values: Samples) -> None:
             written = output.write(encoding.encode(values))
-            if output.tell() % _SYNC_BYTES < written:
-                os.fsync(output.fileno())
+            _send_to_disk(output, Span(output.tell() - written, written))
 
         output.seek(start)
         yield write
@@ -138,6 +139,15 @@ def pcm_writer(
         output.seek(total_bytes(head) + audio.size)
         plan.file.copy(tail, output)
         output.truncate()
+
+
+def _send_to_disk(file: BinaryIO, written: Span) -> None:
+    """Linux starts writing the pages that it is told to forget, so that the wait for them is short."""
+    if written.end % _SYNC_BYTES < written.size:
+        os.fsync(file.fileno())
+    elif written.end % _EARLY_BYTES < written.size and sys.platform == "linux":
+        start = max(written.end - _EARLY_BYTES - written.size, 0)
+        os.posix_fadvise(file.fileno(), start, written.end - start, os.POSIX_FADV_DONTNEED)
 
 
 def _move(file: BinaryIO, span: Span, *, to: int) -> None:

@@ -1,6 +1,6 @@
 """Runs SPADE over a group of channels: window, solve each clipped block, overlap-add."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from spade_cli import solvers
 from spade_cli.arrays import Rows
-from spade_cli.restore.channels import Group
+from spade_cli.restore.channels import Group, Scalar, padded
+from spade_cli.restore.thinning import filled, thinned
 from spade_cli.restore.work import SegmentWork
-
-Scalar = TypeVar("Scalar", bound=np.generic)
 
 _BATCH_SAMPLES = 1 << 16  # large enough to hide Python's overhead, small enough to share among threads
 
 
 class BlockPlan(NamedTuple):
     algorithm: str
+    thinning: int  # see thinning.py; the sizes count the samples that it leaves
     window: int
     hop: int
     fft_size: int
@@ -29,17 +29,19 @@ class BlockPlan(NamedTuple):
 
 def solve_blocks(group: Group, plan: BlockPlan, span: slice, work: SegmentWork) -> Rows:
     """The group's estimate, with the clipped samples in `span` restored."""
+    if plan.thinning > 1:
+        thin = thinned(group, plan.thinning)
+        return filled(group, solve_blocks(thin, plan._replace(thinning=1), thin.wanted, work), plan.thinning)
     size, hop = plan.window, plan.hop
     # The grid is the recording's, not the segment's.
-    starts = np.arange(span.start - size + 1, span.stop, dtype=np.int64)
-    starts = starts[-(group.start_frame + starts[0]) % hop :: hop]
+    earliest = span.start - size + 1
+    starts = np.arange(earliest + -(group.start_frame + earliest) % hop, span.stop, hop, dtype=np.int64)
     edge = min(int(plan.ignored_edge * size), (size - hop) // 2)
     starts = starts[group.clipped_within(starts + edge, size - 2 * edge) > 0] + size
     if not len(starts):
         return group.y
 
-    padding = ((0, 0), (size, size))
-    y, marks = np.pad(group.y, padding), np.pad(group.marks, padding)
+    y, marks = padded(group.y, size, size), padded(group.marks, size, size)
     hann = (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)).astype(np.float32)
 
     def solve_batch(batch: NDArray[np.int64]) -> Rows:

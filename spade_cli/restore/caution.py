@@ -15,7 +15,7 @@ def is_settled(group: Group, passes: Sequence[Rows]) -> bool:
     """Whether the passes agree so closely that the learned stage would add more error than it finds."""
     if len(passes) < 2:
         return False
-    changes = np.array([estimate.take(group.clipped) for estimate in passes]) - group.y.take(group.clipped)
+    changes = np.array([estimate[group.clipped] for estimate in passes]) - group.bounds
     return bool(changes.var(axis=0).sum() < _SETTLED * np.sum(changes.mean(axis=0) ** 2))
 
 
@@ -24,11 +24,8 @@ def held_back(group: Group, final: Rows, estimates: Sequence[Rows]) -> Rows:
 
     This is for very light clipping, which leaves more to lose than to gain.
     """
-    clipped = group.clipped
-    change = final.take(clipped) - group.y.take(clipped)
+    change = final[group.clipped] - group.bounds
     signal = change.astype(np.float64) ** 2 + 1e-30
-    noise = _DOUBT * np.var([estimate.take(clipped) for estimate in estimates], axis=0)
+    noise = _DOUBT * np.var([estimate[group.clipped] for estimate in estimates], axis=0)
     overall = max(signal.sum() - noise.sum(), 0) / (signal.sum() + noise.sum())
-    lowered = group.y.copy()
-    lowered.flat[clipped] += change * overall * np.maximum(1 - noise / signal, 0)
-    return lowered
+    return group.with_clipped(group.bounds + change * overall * np.maximum(1 - noise / signal, 0))

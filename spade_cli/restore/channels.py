@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Rows
 from spade_cli.restore.segments import Segment
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 # Unrelated channels would only blur each other, and two that share a note reach 0.2 by chance.
 _MIN_CORRELATION = 0.35
@@ -27,19 +30,41 @@ class Group:
     wanted: slice
 
     @cached_property
-    def clipped(self) -> NDArray[np.intp]:
-        """Where the clipped samples are in the flattened rows."""
-        return np.flatnonzero(self.marks != 0)
+    def clipped(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The row and the frame of each clipped sample, row by row."""
+        return np.divmod(np.flatnonzero(self.marks != 0), self.y.shape[1])
+
+    @cached_property
+    def bounds(self) -> NDArray[np.float32]:
+        return self.y[self.clipped]
+
+    @cached_property
+    def sides(self) -> NDArray[np.int8]:
+        return self.marks[self.clipped]
+
+    def with_clipped(self, values: NDArray[np.floating]) -> Rows:
+        """An estimate that has these values at the clipped samples."""
+        estimate = self.y.copy()
+        estimate[self.clipped] = values
+        return estimate
 
     @cached_property
     def clipped_times(self) -> NDArray[np.intp]:
         """The frame of each clipped sample, in order."""
-        return np.sort(self.clipped % self.y.shape[1], kind="stable")
+        return np.sort(self.clipped[1], kind="stable")
 
     def clipped_within(self, starts: NDArray[np.int64], frames: int) -> NDArray[np.intp]:
         """How many clipped samples each stretch holds."""
         times = self.clipped_times
         return np.searchsorted(times, starts + frames) - np.searchsorted(times, starts)
+
+
+def padded(rows: NDArray[Scalar], lead: int, trail: int) -> NDArray[Scalar]:
+    """With zeros at either end. It is called often, and np.pad takes twice as long."""
+    longer = np.empty((len(rows), lead + rows.shape[1] + trail), rows.dtype)
+    end = lead + rows.shape[1]
+    longer[:, :lead], longer[:, lead:end], longer[:, end:] = 0, rows, 0
+    return longer
 
 
 def damaged_groups(segment: Segment, *, together: bool, exact_scales: bool) -> list[Group]:
@@ -57,11 +82,13 @@ def damaged_groups(segment: Segment, *, together: bool, exact_scales: bool) -> l
     groups = []
     for members in _cluster(list(copies), np.abs(correlation)):
         if marks[members, segment.wanted].any():
-            levels = np.ones(len(members)) if exact_scales else _rms(y[members])
+            own = y[members]
+            levels = np.ones(len(members)) if exact_scales else _rms(own)
+            own *= (1 / levels[:, np.newaxis]).astype(np.float32)
             axes = np.linalg.eigh(correlation[np.ix_(members, members)])[1]
             groups.append(
                 Group(
-                    y=y[members] / levels[:, np.newaxis].astype(np.float32),
+                    y=own,
                     marks=marks[members],
                     rotation=np.ascontiguousarray(axes.T, np.float32),
                     scales=scales[members] * levels,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from spade_cli import solvers
 from spade_cli.arrays import Rows
-from spade_cli.restore.channels import Group
+from spade_cli.restore.channels import Group, padded
 from spade_cli.solvers.bands import bands
 from spade_cli.solvers.network import trained
 
@@ -47,7 +47,7 @@ class Situation(NamedTuple):
     def of(cls, y: Rows, marked: NDArray[np.intp], refinement_steps: int) -> "Situation":
         """`marked` says where the marks are in the flattened rows."""
         bounds = np.abs(y.take(marked))
-        level = float(np.median(bounds))
+        level = float(np.partition(bounds, len(bounds) // 2)[len(bounds) // 2])  # np.median loads numpy.ma
         steps = np.abs(np.diff(bounds))[np.diff(marked) == 1]
         mean_step = float(steps.mean()) / level if len(steps) else 0
         return cls(level, math.log(refinement_steps) / 1.5 - 3, math.log(mean_step + 1e-3) / 2 + 3)
@@ -88,18 +88,17 @@ def correct(
         min(group.wanted.stop, frames - longest // 4),
     )
     # A sample that is all but unknown has no use for its bound, and stays as the refinement left it.
-    bounds = group.y.take(group.clipped) * group.marks.take(group.clipped)
-    is_bounded = bounds > _LOWEST_BOUND * max(estimate.max(), -estimate.min())
+    is_bounded = group.bounds * group.sides > _LOWEST_BOUND * max(estimate.max(), -estimate.min())
     if first_free >= end_free or not is_bounded.any():
         return estimate
 
     lead = longest * 3 // 2
-    padding = ((0, 0), (lead, lead + -frames % 32))
-    y, previous, current = (np.pad(x, padding) for x in (group.y, rough, estimate))
-    marks = np.pad(group.marks, padding)
-    rows, times = np.divmod(group.clipped[~is_bounded], frames)
-    marks[rows, lead + times] = 0
-    situation = Situation.of(group.y, group.clipped[is_bounded], refinement_steps)
+    trail = lead + -frames % 32
+    y, previous, current = (padded(x, lead, trail) for x in (group.y, rough, estimate))
+    marks = padded(group.marks, lead, trail)
+    rows, times = group.clipped
+    marks[rows[~is_bounded], lead + times[~is_bounded]] = 0
+    situation = Situation.of(group.y, (rows * frames + times)[is_bounded], refinement_steps)
     free = (lead + first_free) // 32 * 32, -(-(lead + end_free) // 32) * 32
     for number, round_ in enumerate(rounds):
         views = tuple(

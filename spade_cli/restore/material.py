@@ -4,9 +4,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from spade_cli.restore.channels import Group
+from spade_cli.restore.channels import Group, padded
+from spade_cli.restore.passes import tight_window
 
 _PROBES = 4
+_PROBE_WINDOW = 1024  # longer windows are thinned to this, which saves time and seldom changes the answer
 # Long frames pay a little before they are the sparser ones, since they also hold more reliable samples.
 _MAX_SUSTAINED_RATIO = 1.07
 
@@ -27,17 +29,16 @@ def is_sustained(group: Group, window: int) -> bool:
     """
     length, times = 4 * window, group.clipped_times
     centres = {int(times[(2 * probe + 1) * len(times) // (2 * _PROBES)]) for probe in range(_PROBES)}
-    principal = np.pad(np.einsum("c,ct->t", group.rotation[-1], group.y), length // 2)
-    excerpts = sliding_window_view(principal, length)[sorted(centres)] * _sine(length) ** 2
+    thinning = max(window // _PROBE_WINDOW, 1)
+    thin = np.einsum("c,ct->t", group.rotation[-1], group.y[:, ::thinning])
+    window, length = window // thinning, length // thinning
+    principal = padded(thin[np.newaxis], length // 2, length // 2)[0]
+    excerpts = sliding_window_view(principal, length)[[centre // thinning for centre in sorted(centres)]]
+    excerpts *= tight_window(length, 4)
     return _l1_norm(excerpts, 2 * window) < _MAX_SUSTAINED_RATIO * _l1_norm(excerpts, window // 2)
-
-
-def _sine(size: int) -> NDArray[np.float32]:
-    return np.sin((np.arange(size, dtype=np.float32) + 0.5) * np.float32(np.pi / size))
 
 
 def _l1_norm(excerpts: NDArray[np.float32], size: int) -> float:
     """In a tight frame, so that sizes can be compared."""
-    padded = np.pad(excerpts, ((0, 0), (size // 2, size // 2)))
-    frames = sliding_window_view(padded, size, axis=1)[:, :: size // 2] * _sine(size)
-    return float(np.abs(np.fft.rfft(frames, norm="ortho")).sum())
+    frames = sliding_window_view(padded(excerpts, size // 2, size // 2), size, axis=1)[:, :: size // 2]
+    return float(np.abs(np.fft.rfft(frames * tight_window(size), norm="ortho")).sum())

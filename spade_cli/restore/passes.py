@@ -1,13 +1,16 @@
 """Sets up a pass of the refinement over a group of channels."""
 
+from functools import cache
 from threading import Event
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spade_cli import solvers
 from spade_cli.arrays import Rows
-from spade_cli.restore.channels import Group
+from spade_cli.restore.channels import Group, padded
+from spade_cli.solvers.bands import bands
 
 MIN_WINDOW = 128  # its hops fill the kernel's widest vectors
 
@@ -17,11 +20,19 @@ class PassPlan(NamedTuple):
     steps: int
     hops_per_window: int  # 2 or 4
     rank: int
-    updates: int  # of the model, spread over the steps; many would fit it to the estimate's own errors
+    fine_share: float  # of the sample rate: above it the model joins neighbouring bins
+    stages: int  # each updates the model and lowers λ; many would fit the model to the estimate's own errors
     first_lambda: float
     last_lambda: float
     barrier: float
     reach: int  # frames without clipping teach the model if they are within this many windows of some
+
+
+@cache
+def tight_window(size: int, hops_per_window: int = 2) -> NDArray[np.float32]:
+    """Of mean square 1. The sine window is tight at two hops, and its square, Hann, at four."""
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** (hops_per_window // 2)
+    return np.asarray(window / np.sqrt(np.mean(window**2)), np.float32)
 
 
 def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
@@ -29,8 +40,8 @@ def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
     hop, gap = size // plan.hops_per_window, size // 2
     lead = size + gap
     starts = np.arange(hop, lead + frames + gap, hop, dtype=np.int64)
-    padding = ((0, 0), (lead, starts[-1] + size - lead - frames))
-    y, marks = np.pad(group.y, padding), np.pad(group.marks, padding)
+    trail = starts[-1] + size - lead - frames
+    y, marks = padded(group.y, lead, trail), padded(group.marks, lead, trail)
 
     # Silence right beside a recording that was cut off would be a click, and spoil the peaks near it.
     # So a gap is left for the refinement to fill: samples whose only bound is far below the signal.
@@ -40,24 +51,24 @@ def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
             y[:, start : start + gap], marks[:, start : start + gap] = -4 * np.abs(estimate).max(), 1
 
     margin = plan.reach * size
-    step = np.arange(plan.steps)
+    step = np.arange(plan.stages * max(round(plan.steps / plan.stages), 1))
     momenta = step / (step + 2)
     momenta[-1] = 0  # the last step must end inside Γ
-    updates = np.bincount(np.arange(plan.updates) * plan.steps // plan.updates, minlength=plan.steps)
+    updates = np.ones(plan.stages, np.int64)
     updates[0] += 2
-    # The sine window is tight at two hops, and its square, Hann, at four.
-    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** (plan.hops_per_window // 2)
+    lambdas = np.geomspace(plan.first_lambda, plan.last_lambda, 2 * plan.stages + 1)[1::2]
     task = solvers.Refinement(
         y=y,
         marks=marks,
-        estimate=np.pad(estimate, padding),
+        estimate=padded(estimate, lead, trail),
         rotation=group.rotation,
-        window=(window / np.sqrt(np.mean(window**2))).astype(np.float32),
+        window=tight_window(size, plan.hops_per_window),
         hop=hop,
         starts=starts[group.clipped_within(starts - lead - margin, size + 2 * margin) > 0],
-        lambdas=np.geomspace(plan.first_lambda, plan.last_lambda, plan.steps).astype(np.float32),
-        momenta=momenta.astype(np.float32),
-        updates=updates.astype(np.int64),
+        lambdas=lambdas.astype(np.float32),
+        momenta=momenta.reshape(plan.stages, -1).astype(np.float32),
+        updates=updates,
+        bands=bands(size, 1, plan.fine_share),
         rank=plan.rank,
         barrier=plan.barrier,
     )

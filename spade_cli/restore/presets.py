@@ -33,6 +33,7 @@ class Spade(NamedTuple):
     first_k: int = 8
     last_k_share: float = 0.3  # of the bins; the weakest are left to the passes
     last_k_hz: float = math.inf  # and at most as many bins as span this
+    least_rate_hz: float = math.inf  # a higher rate is thinned towards this; lower is quicker and rougher
     epsilon: float = 0.0  # in units of full scale
     tolerance: float = 0.01  # added to ε, as a share of each block's norm
     ignored_edge: float = 0.15  # of a block: clipping there alone is left to its neighbours
@@ -44,7 +45,8 @@ class Passes(NamedTuple):
     steps: Ramp  # the time is in proportion; long gaps need more
     hops_per_window: int = 2  # 4 takes twice as long
     rank: int = 32  # more spectra fit more notes, and more of the estimate's errors
-    updates: Ramp = Ramp(5, 9)
+    fine_hz: float = 4000  # above it the model joins bins; higher resolves more partials, and is slower
+    stages: Ramp = Ramp(5, 9)
     first_lambda: float = 7e-3  # higher lets peaks rise further, and needs more steps
     last_lambda: float = 1e-4  # lower settles weaker partials, and needs more steps
     barrier: Ramp = Ramp(0.5)  # higher lifts noisy peaks, and overshoots on held notes
@@ -76,18 +78,19 @@ class Case(NamedTuple):
 class Preset(NamedTuple):
     cases: tuple[Case, ...]  # the first that applies is taken
     context_windows: int = 2  # on either side of a segment; at least half of the longest window
+    margin_windows: int | None = 2  # kept around each clipped sample; at least the longest window, or None for all
     window_flag_keeps_octaves: bool = False  # otherwise --window gives one pass, with that window
     # As published: a window of fixed size, each channel alone and at its own level, and no cross-fades.
     published_window: int | None = None
 
 
 _FAST = Passes(steps=Ramp(19, 130))
-_BALANCED = Passes(steps=Ramp(44, 220), updates=Ramp(9, 6), last_lambda=5e-5)
+_BALANCED = Passes(steps=Ramp(44, 220), stages=Ramp(9, 6), last_lambda=5e-5)
 _LOW_RANK = _BALANCED._replace(rank=16)  # lone peaks have few frames around them to learn from
 _BEST = Passes(
     steps=Ramp(210, 200),
     hops_per_window=4,
-    updates=Ramp(18),
+    stages=Ramp(18),
     first_lambda=0.012,
     last_lambda=1e-5,
     barrier=Ramp(0.15, 0.25),
@@ -96,14 +99,14 @@ _BEST = Passes(
 )
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
 _BEST_FOR_LONG_GAPS = _BEST._replace(
-    steps=Ramp(360, 400), hops_per_window=2, updates=Ramp(10, 5), last_lambda=2e-5
+    steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), last_lambda=2e-5
 )
 
 # In long gaps the learned stage leaves a faint hiss, which SDR does not show. A few gentle steps remove it.
 POLISH = Passes(
     Ramp(8),
     rank=16,
-    updates=Ramp(1),
+    stages=Ramp(1),
     first_lambda=3e-4,
     barrier=Ramp(0.1),
     reach=0,
@@ -114,7 +117,7 @@ POLISH_FROM_DENSITY = _DENSE
 
 def _sketch(growth: float, octave: int = 0) -> Spade:
     """Where little is lost, the passes need only the strongest coefficients to start from."""
-    return Spade(growth, octave, last_k_hz=1800, tolerance=0.025)
+    return Spade(growth, octave, last_k_hz=1800, least_rate_hz=11000, tolerance=0.025)
 
 
 _THOROUGH = Spade(0.03, octave=1, overlap=0.75, redundancy=2, leak=0.95, last_k_share=0.4, tolerance=5e-3)
@@ -166,7 +169,8 @@ PRESETS = {
             Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _AT_LENGTH, spade_counts=True),
         ),
         context_windows=4,
+        margin_windows=None,
         window_flag_keeps_octaves=True,
     ),
-    "paper": Preset((Case(_PUBLISHED),), context_windows=1, published_window=1024),
+    "paper": Preset((Case(_PUBLISHED),), context_windows=1, margin_windows=None, published_window=1024),
 }

@@ -39,6 +39,12 @@ def segment_sizes(settings: Settings, rate_hz: int, channels: int) -> SegmentSiz
     return SegmentSizes(core, 0 if preset.published_window else _FADE_FRAMES, context)
 
 
+def margin_frames(settings: Settings, rate_hz: int) -> int | None:
+    """How far from a clipped sample the sound still matters; see condensing.py."""
+    windows = PRESETS[settings.preset].margin_windows
+    return windows and windows * _usual_window(settings, rate_hz)
+
+
 def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     preset, window = PRESETS[settings.preset], _usual_window(settings, rate_hz)
     density = material.density(group, window)
@@ -47,11 +53,11 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     passes: tuple[PassPlan, ...] = ()
     if case.passes:
         octaves = case.octaves if settings.window is None or preset.window_flag_keeps_octaves else (0,)
-        passes = tuple(_pass_plan(case.passes, int(window * 2.0**octave), density) for octave in octaves)
+        passes = tuple(_pass_plan(case.passes, int(window * 2.0**octave), density, rate_hz) for octave in octaves)
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
     learning = case.learning
     rounds = learning.alone if len(group.y) == 1 else learning.together
-    polish = _pass_plan(POLISH, window, density) if density >= POLISH_FROM_DENSITY else None
+    polish = _pass_plan(POLISH, window, density, rate_hz) if density >= POLISH_FROM_DENSITY else None
     return Recipe(
         blocks, passes, case.spade_counts, rounds, learning.corrects_each, learning.cautious, polish
     )
@@ -64,14 +70,15 @@ def _usual_window(settings: Settings, rate_hz: int) -> int:
     return 1 << min(round(math.log2(max(settings.window or _WINDOW_S * rate_hz, MIN_WINDOW))), 15)
 
 
-def _pass_plan(passes: Passes, window: int, density: float) -> PassPlan:
+def _pass_plan(passes: Passes, window: int, density: float, rate_hz: int) -> PassPlan:
     extremity = max(density - 0.6, 0) / 0.3 if passes.harsher_when_extreme else 0
     return PassPlan(
         window=window,
         steps=round(passes.steps.at(density)),
         hops_per_window=passes.hops_per_window,
         rank=passes.rank,
-        updates=round(passes.updates.at(density)),
+        fine_share=passes.fine_hz / rate_hz,
+        stages=round(passes.stages.at(density)),
         first_lambda=passes.first_lambda * 4**extremity,
         last_lambda=passes.last_lambda,
         barrier=passes.barrier.at(density),
@@ -82,8 +89,11 @@ def _pass_plan(passes: Passes, window: int, density: float) -> PassPlan:
 def _block_plan(settings: Settings, spade: Spade, window: int, rate_hz: int, channels: int) -> BlockPlan:
     """Each flag overrides its value, and the shortcut that would hide it."""
     algorithm, window = settings.algorithm or DEFAULT_ALGORITHM, settings.window or window
-    fft_size = window * (settings.redundancy or spade.redundancy or SOLVERS[algorithm].least_redundancy)
     has_epsilon = settings.epsilon is not None
+    is_sized = has_epsilon or settings.window or settings.overlap
+    thinning = 1 if is_sized else 1 << int(math.log2(max(rate_hz / spade.least_rate_hz, 1)))
+    window, rate_hz = window // thinning, rate_hz // thinning
+    fft_size = window * (settings.redundancy or spade.redundancy or SOLVERS[algorithm].least_redundancy)
     last_k_share = 1 if has_epsilon else min(spade.last_k_share, 2 * spade.last_k_hz / rate_hz)
     schedule = Schedule(
         first_k=settings.relax_step or spade.first_k,
@@ -96,6 +106,7 @@ def _block_plan(settings: Settings, spade: Spade, window: int, rate_hz: int, cha
     )
     return BlockPlan(
         algorithm=algorithm,
+        thinning=thinning,
         window=window,
         hop=max(round(window * (1 - (settings.overlap or spade.overlap))), 1),
         fft_size=fft_size,

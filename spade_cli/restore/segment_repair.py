@@ -6,10 +6,11 @@ from spade_cli.arrays import Rows, Samples
 from spade_cli.restore.blocks import solve_blocks
 from spade_cli.restore.caution import held_back, is_settled
 from spade_cli.restore.channels import Group, damaged_groups
+from spade_cli.restore.condensing import condensed
 from spade_cli.restore.learned import correct
 from spade_cli.restore.passes import refine
 from spade_cli.restore.presets import PRESETS
-from spade_cli.restore.recipes import Recipe, recipe
+from spade_cli.restore.recipes import Recipe, margin_frames, recipe
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
@@ -22,15 +23,18 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
         return restored
     is_paper = PRESETS[settings.preset].published_window is not None
     together = not (is_paper or settings.independent_channels)
-    groups = damaged_groups(segment, together=together, exact_scales=is_paper)
+    near = condensed(segment, margin_frames(settings, rate_hz))
+    groups = damaged_groups(near.segment, together=together, exact_scales=is_paper)
     for group in groups:
         estimate = _estimate(group, recipe(settings, rate_hz, group), rate_hz, work.part(1 / len(groups)))
+        rows, times = group.clipped
+        changes = np.fmax((estimate[group.clipped] - group.bounds) * group.sides, 0) * group.sides
+        is_wanted = (times >= group.wanted.start) & (times < group.wanted.stop)
         for row, columns in enumerate(group.columns):
-            sides = group.marks[row, group.wanted]
-            at = np.flatnonzero(sides != 0)
-            heights = (estimate[row, group.wanted][at] - group.y[row, group.wanted][at]) * sides[at]
+            own = is_wanted & (rows == row)
+            frames = near.original(times[own]) - segment.wanted.start
             # The change is added to the float64 input, so no sample is rounded to float32.
-            restored[at[:, None], columns] += (np.fmax(heights, 0) * sides[at] * group.scales[row])[:, None]
+            restored[frames[:, None], columns] += (changes[own] * group.scales[row])[:, None]
     return restored
 
 

@@ -96,9 +96,7 @@ class _Frames:
 
     def product(self, a: Spectra, b: Spectra) -> Spectra:
         """The mean of a times the conjugate of b, over each band."""
-        of_bin, shares, _ = self.view.bands
-        sums = np.add.reduceat(a * b.conj(), np.flatnonzero(np.diff(of_bin, prepend=-1)), axis=2)
-        return np.asarray(np.pad(sums, ((0, 0), (0, 0), (0, len(shares) - sums.shape[2]))) * shares)
+        return self.view.bands.means(a * b.conj())
 
     def power(self, a: Spectra) -> Reals:
         return self.product(a, a).real + TINY

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Rows
+from spade_cli.solvers.bands import Bands
 from spade_cli.solvers.nmf import Nmf
 from spade_cli.solvers.problem import check_stop
 
@@ -30,9 +31,10 @@ class Refinement(NamedTuple):
     window: NDArray[np.float32]  # of mean square 1, and tight at this hop
     hop: int
     starts: NDArray[np.int64]  # of the frames, in order; all that hold a clipped sample are among them
-    lambdas: NDArray[np.float32]  # for each step, the noise level as a share of the largest coefficient
-    momenta: NDArray[np.float32]  # for each step
-    updates: NDArray[np.int64]  # for each step, how often the model is updated first
+    lambdas: NDArray[np.float32]  # for each stage, the noise level as a share of the largest coefficient
+    momenta: NDArray[np.float32]  # (stages, steps): the steps of a stage share one filter
+    updates: NDArray[np.int64]  # for each stage, how often the model is updated first
+    bands: Bands  # the model has one value for each
     rank: int  # a multiple of 4
     barrier: float  # how hard clipped samples are pushed away from their bound
 
@@ -46,27 +48,27 @@ def refine(task: Refinement, stop: Event) -> Rows:
     nearest_frame = np.searchsorted(task.starts[1:], times - (size - task.hop) // 2, side="right")
     damaged = sliding_window_view(task.marks.any(axis=0), size)[task.starts].any(axis=1)
 
-    magnitudes = _magnitudes(_analyse(x, task.starts, task))
+    magnitudes = _magnitudes(_analyse(x, task.starts, task), task.bands)
     largest = magnitudes[damaged].max()
     nmf = Nmf(magnitudes, task.rank)
     mean_gains = np.zeros(len(task.starts))
-    for share, momentum, updates in zip(task.lambdas, task.momenta, task.updates, strict=True):
-        check_stop(stop)
+    for share, momenta, updates in zip(task.lambdas, task.momenta, task.updates, strict=True):
+        magnitudes[damaged] = _magnitudes(_analyse(x, task.starts[damaged], task), task.bands)
         for _ in range(updates):
             nmf.update(magnitudes)
         noise = (share * largest) ** 2
-        spectra = _analyse(x, task.starts[damaged], task)
-        magnitudes[damaged] = _magnitudes(spectra)
         gains = np.maximum(1 - noise / (nmf.model[damaged] ** 2 + 1e-20), 0)
-        mean_gains[damaged] = gains.mean(axis=1)
-        filtered = _synthesise(spectra * gains.reshape(spectra.shape), task.starts[damaged], task)
-
-        # A plain projection would leave an uncertain sample on its bound, though it surely lay beyond.
-        # This is the proximal step of a log barrier, scaled by the noise that the filter lets through.
-        above = (x[unknown] + _STRIDE * (filtered[unknown] - x[unknown]) - bound) * side
+        gains = gains.reshape(len(gains), len(x), -1)[..., task.bands.of_bin]
+        mean_gains[damaged] = gains.mean(axis=(1, 2))
         doubt = _STRIDE * task.barrier * noise * mean_gains[nearest_frame]
-        previous, height = height, (above + np.sqrt(above**2 + doubt)) / 2
-        x[unknown] = bound + side * (height + momentum * (height - previous))
+        for momentum in momenta:
+            check_stop(stop)
+            filtered = _synthesise(_analyse(x, task.starts[damaged], task) * gains, task.starts[damaged], task)
+            # A plain projection would leave an uncertain sample on its bound, though it surely lay beyond.
+            # This is the proximal step of a log barrier, scaled by the noise that the filter lets through.
+            above = (x[unknown] + _STRIDE * (filtered[unknown] - x[unknown]) - bound) * side
+            previous, height = height, (above + np.sqrt(above**2 + doubt)) / 2
+            x[unknown] = bound + side * (height + momentum * (height - previous))
     return x.astype(np.float32)
 
 
@@ -86,8 +88,6 @@ def _synthesise(
     return task.rotation.T @ x * (task.hop / size)
 
 
-def _magnitudes(spectra: NDArray[np.complex128]) -> NDArray[np.float64]:
+def _magnitudes(spectra: NDArray[np.complex128], bands: Bands) -> NDArray[np.float64]:
     """One row for each frame. A bin stands for its mirror image too."""
-    magnitudes = np.abs(spectra)
-    magnitudes[..., 1:-1] *= np.sqrt(2)
-    return magnitudes.reshape(len(spectra), -1)
+    return np.sqrt(2 * bands.means(np.abs(spectra) ** 2)).reshape(len(spectra), -1)

@@ -15,11 +15,12 @@ class Banding {
     using Complex = typename S::Complex;
 
   public:
-    std::vector<Real> signs;  // -1 where the FFT holds a bin's conjugate
+    std::vector<Real> signs;   // -1 where the FFT holds a bin's conjugate
+    std::vector<Real> is_bin;  // 0 in the few lanes that hold none, and else 1
 
     // The spectrum of an impulse at sample 1 shows which bin each lane holds, and at what scale.
     Banding(const Fft<W>& fft, size_t size, const std::int64_t* band_of_bin, const float* band_shares)
-        : signs(fft.slots()), shares(fft.slots()), bands(fft.slots() * W) {
+        : signs(fft.slots()), is_bin(fft.slots()), shares(fft.slots()), bands(fft.slots() * W) {
         std::vector<Real> impulse(size / W);
         std::vector<Complex> spectrum(fft.slots());
         impulse[0][1] = 1;
@@ -31,6 +32,7 @@ class Banding {
                 const auto band = band_of_bin[std::lround(std::atan2(std::abs(im), re) * bins_per_radian)];
                 bands[slot * W + lane] = std::uint32_t(band);
                 signs[slot][lane] = im > 0 ? -1 : 1;
+                is_bin[slot][lane] = power > 0.25f;
                 shares[slot][lane] = power > 0.25f ? band_shares[band] / power : 0;
             }
     }
@@ -58,6 +60,12 @@ class Banding {
     template <size_t N>
     std::array<Real, N> spread(const float* rows, size_t slot) const {
         return columns<N>([=, band = &bands[slot * W]](int lane) { return rows + N * band[lane]; });
+    }
+
+    Real spread(const float* values, size_t slot) const {
+        Real vector;
+        UNROLLED for (int lane = 0; lane < W; ++lane) vector[lane] = values[bands[slot * W + lane]];
+        return vector;
     }
 
     // N vectors from the W rows that row(lane) points to.

@@ -3,7 +3,9 @@
 
 #include <deque>
 #include <functional>
+#include <optional>
 
+#include "filter.hpp"
 #include "guess.hpp"
 
 namespace spade {
@@ -21,15 +23,7 @@ template <int W>
 class Corrector {
     using S = Simd<W>;
     using Real = typename S::Real;
-    using Complex = typename S::Complex;
     using Values = typename Marked<W>::Values;
-
-    // The frames of a view that hold a free sample.
-    struct Term {
-        MarkedFrames<W> frames;
-        std::vector<typename MarkedFrames<W>::Span> spans;
-        std::vector<Real> weights;  // frames x channels x slots
-    };
 
   public:
     explicit Corrector(const Correction& task)
@@ -55,7 +49,7 @@ class Corrector {
         Values pull(size);
         for (const View& view : task.views) {
             check_stop();
-            add_term(view, evidence, pull);
+            add_view(view, evidence, pull);
         }
         const Values change = fit(std::move(pull));
         marked.each([&](size_t i, size_t sample) {
@@ -70,8 +64,9 @@ class Corrector {
     const Marked<W> marked;
     const size_t first, end, size;  // the range of free places, and the number of values
     Values free;                    // 1 or 0
-    std::deque<Term> terms;
-    std::vector<Real> easings;  // shaped as the first term's weights
+    std::deque<MarkedFrames<W>> views;
+    std::deque<MarkedFilter<W>> weightings;  // one for each view
+    std::optional<MarkedFilter<W>> easing;   // the preconditioner, in the first view
 
     Values beyond(const float* other) const {
         Values values(size);
@@ -81,37 +76,28 @@ class Corrector {
         return values;
     }
 
-    void add_term(const View& view, const Evidence<W>& evidence, Values& pull) {
-        terms.push_back({{marked, view.window, view.size, 1 / std::sqrt(float(view.size))}, {}, {}});
+    void add_view(const View& view, const Evidence<W>& evidence, Values& pull) {
+        auto& frames = views.emplace_back(marked, view.window, view.size, 1 / std::sqrt(float(view.size)));
         const size_t hop = view.size / W / 2, offset = view.offset / W;
-        auto& [frames, spans, weights] = terms.back();
+        std::vector<typename MarkedFrames<W>::Span> spans;  // of the frames that hold a free sample
         for (size_t i = first, next = 0; i < end; ++i) {
             const size_t block = (marked.places[i] - offset) / hop;
             for (next = std::max(next, block - 1); next <= block; ++next) spans.push_back(frames.span(offset + next * hop));
         }
-        const size_t width = task.channels * frames.fft.slots();
-        const bool preconditions = terms.size() == 1;
-        weights.resize(spans.size() * width);
-        if (preconditions) easings.resize(weights.size());
+        const bool preconditions = !easing;
+        if (preconditions) easing.emplace(frames, spans, task.steps);
+        auto& weighting = weightings.emplace_back(frames, spans, task.steps);
 
         Guesser<W> guesser(view, frames, task.channels);
         for (size_t t = 0, count; t < spans.size(); t += count) {
             for (count = 1; t + count < spans.size() && spans[t + count].start == spans[t].start + count * hop;)
                 ++count;
-            guesser.guess(evidence, &spans[t], count, &weights[t * width],
-                          preconditions ? &easings[t * width] : nullptr, pull);
+            guesser.guess(evidence, &spans[t], count, pull,
+                          [&](size_t frame, size_t axis, const Real* weights, const Real* easings) {
+                              weighting.set_gains(t + frame, axis, weights);
+                              if (preconditions) easing->set_gains(t + frame, axis, easings);
+                          });
         }
-    }
-
-    // Adds the values, filtered by these gains, to the sum. Both are on the axes.
-    void filter(Term& term, const Real* gains, const Values& values, Values& sum) const {
-        std::vector<Complex> spectrum(term.frames.fft.slots());
-        for (const auto& span : term.spans)
-            for (size_t axis = 0; axis < task.channels; ++axis) {
-                term.frames.analyse(values, span, axis, spectrum.data());
-                for (Complex& bin : spectrum) bin = bin * *gains++;
-                term.frames.synthesise(spectrum.data(), span, axis, sum);
-            }
     }
 
     // Moves a sum of syntheses to the free samples of the channels, and leaves it zero.
@@ -134,7 +120,7 @@ class Corrector {
         double last_norm = 1;
         for (size_t step = 0; step < task.steps; ++step) {
             marked.to_axes(residual, axes);
-            filter(terms[0], easings.data(), axes, sum);
+            easing->apply(axes, sum);
             collect(sum, eased);
             const double norm = dot(residual, eased);
             const float kept = step ? float(norm / last_norm) : 0;
@@ -142,7 +128,7 @@ class Corrector {
             last_norm = norm;
 
             marked.to_axes(direction, axes);
-            for (Term& term : terms) filter(term, term.weights.data(), axes, sum);
+            for (auto& weighting : weightings) weighting.apply(axes, sum);
             collect(sum, applied);
             const float length = float(norm / dot(direction, applied));
             for (size_t i = 0; i < size; ++i) change[i] += length * direction[i], residual[i] -= length * applied[i];

@@ -38,12 +38,13 @@ class Guesser {
     Guesser(const View& view, MarkedFrames<W>& frames, size_t channels)
         : view(view), frames(frames), banding(frames.fft, view.size, view.band_of_bin, view.shares),
           channels(channels), slots(frames.fft.slots()), bands(view.patches * View::patch),
-          stride((bands + W - 1) / W * W), rows(8 * stride), more_rows(4 * stride), line(3 * (stride + 2)) {}
+          stride((bands + W - 1) / W * W), rows(8 * stride), more_rows(4 * stride), line(3 * (stride + 2)),
+          weights(slots), easings(slots) {}
 
-    // For `count` frames that directly follow one another. Adds to the pull, and fills the weights and, unless
-    // they are null, the easings: count x channels x slots.
-    void guess(const Evidence<W>& evidence, const Span* spans, size_t count, Real* weights, Real* easings,
-               Values& pull) {
+    // For `count` frames that directly follow one another. Adds to the pull, and calls
+    // take(frame, axis, the weight of each bin, the easing of each bin).
+    template <class Take>
+    void guess(const Evidence<W>& evidence, const Span* spans, size_t count, Values& pull, Take take) {
         spectra.resize(std::max(spectra.size(), count * 4 * slots));
         powers.resize(std::max(powers.size(), (count + 2) * planes * stride));
         tokens.resize(std::max(tokens.size(), (count * view.patches + W) * View::token_size));
@@ -55,10 +56,9 @@ class Guesser {
             for (size_t t = 0; t < count; ++t) tokenise(evidence, spans[t], axis, t);
             const float* outputs = inference.run(view.network, tokens.data(), count, view.patches);
             for (size_t t = 0; t < count; ++t) {
-                const size_t at = (t * channels + axis) * slots;
                 interpret(outputs + t * bands * View::outputs, t);
-                frames.synthesise(weighted_error(t, weights + at, easings ? easings + at : nullptr), spans[t], axis,
-                                  pull);
+                frames.synthesise(weighted_error(t), spans[t], axis, pull);
+                take(t, axis, weights.data(), easings.data());
             }
         }
     }
@@ -74,6 +74,7 @@ class Guesser {
     Inference<W> inference;
     std::vector<Complex> spectra;  // x, d, m and e of each frame
     std::vector<float> powers, tokens, rows, more_rows, line;
+    std::vector<Real> weights, easings;  // of the latest frame
 
     float* plane(size_t place, Plane which) { return &powers[(place * planes + which) * stride]; }
 
@@ -178,12 +179,11 @@ class Guesser {
     }
 
     // In place of the frame's x.
-    Complex* weighted_error(size_t t, Real* weights, Real* easings) {
+    Complex* weighted_error(size_t t) {
         Complex *x = &spectra[t * 4 * slots], *d = x + slots, *m = d + slots, *e = m + slots;
         for (size_t i = 0; i < slots; ++i) {
             const auto row = banding.template spread<8>(rows.data(), i);
-            weights[i] = row[0];
-            if (easings) easings[i] = row[1];
+            weights[i] = row[0], easings[i] = row[1];
             const Complex turned = (d[i] * row[4] + m[i] * row[6]) * banding.signs[i];
             x[i] = x[i] * row[2] + d[i] * row[3] + m[i] * row[5] + e[i] * row[7] + Complex{-turned.im, turned.re};
         }

@@ -16,6 +16,8 @@ struct Marked {
     const float* rotation;          // channels x channels
     std::vector<size_t> places;     // in vectors, rising
     Values sides;
+    // The lanes in which some channel has a mark, counted along one row of values; and how many precede each place.
+    std::vector<size_t> lanes, lanes_before{0};
 
     Marked(const std::int8_t* marks, const float* rotation, size_t channels, size_t length)
         : channels(channels), length(length), rotation(rotation) {
@@ -24,7 +26,14 @@ struct Marked {
             for (size_t channel = 0; channel < channels; ++channel)
                 for (int lane = 0; lane < W; lane += 4)
                     std::memcpy(&four, marks + channel * length + place * W + lane, 4), seen |= four;
-            if (seen) places.push_back(place);
+            if (!seen) continue;
+            for (int lane = 0; lane < W; ++lane) {
+                bool is_marked = false;
+                for (size_t channel = 0; channel < channels; ++channel)
+                    is_marked |= marks[channel * length + place * W + lane] != 0;
+                if (is_marked) lanes.push_back(places.size() * W + lane);
+            }
+            places.push_back(place), lanes_before.push_back(lanes.size());
         }
         sides.resize(channels * places.size());
         each([&](size_t i, size_t sample) {
@@ -87,6 +96,8 @@ class MarkedFrames {
 
     const Fft<W>& fft;
     const size_t vectors;  // in a frame
+    const Marked<W>& marked;
+    std::vector<Real> window;
 
     // The window is multiplied by `gain`.
     MarkedFrames(const Marked<W>& marked, const float* taper, size_t size, float gain)
@@ -135,8 +146,7 @@ class MarkedFrames {
     }
 
   private:
-    const Marked<W>& marked;
-    std::vector<Real> window, samples;
+    std::vector<Real> samples;
 };
 
 }  // namespace spade

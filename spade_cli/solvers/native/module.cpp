@@ -74,19 +74,34 @@ void solve(const char* name, Array<const float, 3> y, Array<const std::int8_t, 3
     });
 }
 
+template <class T, size_t Dimensions>
+Array<const T, Dimensions> field(nb::handle record, const char* name) {
+    return nb::cast<Array<const T, Dimensions>>(record.attr(name), false);  // a converted copy would not live on
+}
+
+void require_bands(const Array<const std::int64_t, 1>& of_bin, size_t bands, size_t window) {
+    require(of_bin.size() == window / 2 + 1, "the bands must fit the window");
+    for (size_t bin = 0; bin < of_bin.size(); ++bin)
+        require(size_t(of_bin(bin)) < bands, "a bin must be inside the bands");
+}
+
 // The arguments are the fields of Refinement in refinement.py, in their order.
 void refine(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<const float, 2> estimate,
             Array<const float, 2> rotation, Array<const float, 1> window, size_t hop,
-            Array<const std::int64_t, 1> starts, Array<const float, 1> lambdas, Array<const float, 1> momenta,
-            Array<const std::int64_t, 1> updates, size_t rank, float barrier, nb::handle check_stop,
-            Array<float, 2> restored) {
-    const Refinement task{y.shape(0), y.shape(1), window.size(), hop, starts.size(), lambdas.size(), rank,
-                          y.data(), estimate.data(), window.data(), rotation.data(), lambdas.data(), momenta.data(),
-                          marks.data(), starts.data(), updates.data(), barrier};
+            Array<const std::int64_t, 1> starts, Array<const float, 1> lambdas, Array<const float, 2> momenta,
+            Array<const std::int64_t, 1> updates, nb::handle bands, size_t rank, float barrier,
+            nb::handle check_stop, Array<float, 2> restored) {
+    const auto of_bin = field<std::int64_t, 1>(bands, "of_bin");
+    const auto shares = field<float, 1>(bands, "shares");
+    require_bands(of_bin, shares.size(), window.size());
+    const Refinement task{y.shape(0), y.shape(1), window.size(), hop, starts.size(), lambdas.size(), momenta.shape(1),
+                          rank, shares.size(), y.data(), estimate.data(), window.data(), rotation.data(),
+                          lambdas.data(), momenta.data(), shares.data(), marks.data(), starts.data(), updates.data(),
+                          of_bin.data(), barrier};
     require(marks.size() == y.size() && estimate.size() == y.size() && restored.size() == y.size() &&
-                rotation.size() == task.channels * task.channels && momenta.size() == task.steps &&
-                updates.size() == task.steps, "the arrays' shapes disagree");
-    require(y.size() > 0 && task.frames > 0 && task.length % native_lanes == 0, "impossible length");
+                rotation.size() == task.channels * task.channels && momenta.shape(0) == task.stages &&
+                updates.size() == task.stages, "the arrays' shapes disagree");
+    require(y.size() > 0 && task.frames > 0 && task.steps > 0 && task.length % native_lanes == 0, "impossible length");
     require(rank > 0 && rank % Nmf<4>::rank_multiple == 0, "impossible rank");
     for (size_t t = 0; t < task.frames; ++t)
         require(starts(t) >= 0 && starts(t) % native_lanes == 0 && starts(t) + task.window_size <= task.length,
@@ -96,11 +111,6 @@ void refine(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<co
     with_lanes(task.window_size, [&](auto lanes) {
         Refiner<decltype(lanes)::value>(task).run(with_gil(check_stop), restored.data());
     });
-}
-
-template <class T, size_t Dimensions>
-Array<const T, Dimensions> field(nb::handle record, const char* name) {
-    return nb::cast<Array<const T, Dimensions>>(record.attr(name), false);  // a converted copy would not live on
 }
 
 Network network_from(nb::handle network) {
@@ -125,10 +135,9 @@ View view_from(nb::handle view) {
     const size_t size = window.size(), offset = nb::cast<size_t>(view.attr("offset"));
     require(size >= Fft<16>::min_size && !(size & (size - 1)), "a view's window must be a power of two from 64");
     require(offset < size / 2 && offset % native_lanes == 0, "impossible offset");
-    require(of_bin.size() == size / 2 + 1 && shares.size() == pitches.size() * View::patch &&
-                conditions.size() == View::given_conditions, "the view's shapes disagree");
-    for (size_t bin = 0; bin < of_bin.size(); ++bin)
-        require(size_t(of_bin(bin)) < shares.size(), "a bin must be inside the bands");
+    require(shares.size() == pitches.size() * View::patch && conditions.size() == View::given_conditions,
+            "the view's shapes disagree");
+    require_bands(of_bin, shares.size(), size);
     return {size, offset, pitches.size(), window.data(), shares.data(), pitches.data(), conditions.data(),
             of_bin.data(), network_from(view.attr("network"))};
 }

@@ -3,17 +3,18 @@
 
 #include <functional>
 
-#include "marked.hpp"
+#include "banding.hpp"
+#include "filter.hpp"
 #include "nmf.hpp"
 
 namespace spade {
 
 // See Refinement in refinement.py. The signals are channels x length.
 struct Refinement {
-    size_t channels, length, window_size, hop, frames, steps, rank;
-    const float *y, *estimate, *window, *rotation, *lambdas, *momenta;
+    size_t channels, length, window_size, hop, frames, stages, steps, rank, bands;
+    const float *y, *estimate, *window, *rotation, *lambdas, *momenta, *band_shares;
     const std::int8_t* marks;
-    const std::int64_t *starts, *updates;
+    const std::int64_t *starts, *updates, *band_of_bin;
     float barrier;
 };
 
@@ -30,32 +31,51 @@ class Refiner {
     explicit Refiner(const Refinement& task)
         : task(task), marked(task.marks, task.rotation, task.channels, task.length),
           frames(marked, task.window, task.window_size, shared_fft<W>(task.window_size).parseval_gain()),
-          slots(frames.fft.slots()), width(task.channels * slots), nmf(task.frames, width, task.rank),
+          banding(frames.fft, task.window_size, task.band_of_bin, task.band_shares), slots(frames.fft.slots()),
+          bands((task.bands + 2 * W - 1) / (2 * W) * 2), width(task.channels * bands),
+          nmf(task.frames, width, task.rank),
           axes(marked.rotated(task.estimate, 1)), y(marked.sides.size()), x(y.size()), heights(y.size()),
-          sums(y.size()), spectrum(slots), mean_gains(task.frames) {
+          mean_gains(task.frames) {
         marked.each([&](size_t i, size_t sample) {
             y[i] = S::load(task.y + sample), x[i] = S::load(task.estimate + sample);
             heights[i] = (x[i] - y[i]) * marked.sides[i];
             nearest_frames.push_back(nearest_frame(sample % task.length));
         });
+        std::vector<Complex> spectrum(slots);
         for (size_t t = 0; t < task.frames; ++t) {
-            spans.push_back(frames.span(task.starts[t] / W));
-            if (spans[t].first < spans[t].end) damaged_frames.push_back(t);
+            const auto span = frames.span(task.starts[t] / W);
+            if (span.first < span.end) damaged_frames.push_back(t), spans.push_back(span);
+            else for (size_t axis = 0; axis < task.channels; ++axis) analyse(t, axis, spectrum.data());
         }
     }
 
     // `check_stop` is called at each step, and throws to abandon the work.
     void run(const std::function<void()>& check_stop, float* restored) {
-        for (size_t t = 0; t < task.frames; ++t)
-            for (size_t axis = 0; axis < task.channels; ++axis) analyse(t, axis, true);
-        const float top = largest_damaged_magnitude();
-        nmf.start();
-        for (size_t step = 0; step < task.steps; ++step) {
-            check_stop();
-            for (std::int64_t i = 0; i < task.updates[step]; ++i) nmf.update();
-            const float lambda = top * task.lambdas[step];
-            for (size_t t : damaged_frames) filter(t, lambda * lambda, step + 1 < task.steps && task.updates[step + 1]);
-            project(lambda * lambda, task.momenta[step]);
+        // The filter is linear: within a stage, only the change since its start has to be filtered.
+        MarkedFilter<W> filter(frames, spans, task.steps - 1);
+        Values at_start, filtered_start, change, sums;
+        float top = 0;
+        for (size_t stage = 0; stage < task.stages; ++stage) {
+            marked.to_axes(x, at_start);
+            marked.each([&](size_t i, size_t sample) { axes[sample / W] = at_start[i]; });
+            for (size_t i = 0; i < spans.size(); ++i)
+                for (size_t axis = 0; axis < task.channels; ++axis)
+                    analyse(damaged_frames[i], axis, filter.room(i, axis));
+            if (stage == 0) top = largest_damaged_magnitude(), nmf.start();
+            for (std::int64_t i = 0; i < task.updates[stage]; ++i) nmf.update();
+            const float lambda = top * task.lambdas[stage];
+            set_wiener_gains(lambda * lambda, filter, filtered_start);
+
+            for (size_t step = 0; step < task.steps; ++step) {
+                check_stop();
+                sums = filtered_start;
+                if (step > 0) {
+                    marked.to_axes(x, change);
+                    for (size_t i = 0, n = change.size(); i < n; ++i) change[i] -= at_start[i];
+                    filter.apply(change, sums);
+                }
+                project(sums, lambda * lambda, task.momenta[stage * task.steps + step]);
+            }
         }
         std::copy_n(task.estimate, task.channels * task.length, restored);
         marked.each([&](size_t i, size_t sample) { S::store(restored + sample, x[i]); });
@@ -65,14 +85,14 @@ class Refiner {
     const Refinement& task;
     const Marked<W> marked;
     MarkedFrames<W> frames;
-    const size_t slots, width;  // in the spectrum of one axis, and of all
+    const Banding<W> banding;
+    const size_t slots, bands, width;  // vectors in one axis's spectrum, in its bands, and in the bands of all
     Nmf<W> nmf;
     std::vector<Real> axes;  // the whole estimate, rotated
     Values y, x, heights;    // heights are measured outward from the bound
-    Values sums, filtered;   // of the frames, on the axes; and on the channels
-    std::vector<Complex> spectrum;
+    Values filtered;
     std::vector<float> mean_gains;
-    std::vector<typename MarkedFrames<W>::Span> spans;
+    std::vector<typename MarkedFrames<W>::Span> spans;  // of the damaged frames
     std::vector<size_t> damaged_frames, nearest_frames;
 
     size_t nearest_frame(size_t sample) const {
@@ -89,32 +109,39 @@ class Refiner {
         return largest;
     }
 
-    void analyse(size_t t, size_t axis, bool keep_magnitudes) {
-        Complex* c = spectrum.data();
-        frames.analyse_signal(axes, spans[t].start, axis, c);
-        if (!keep_magnitudes) return;
-        Real* magnitudes = &nmf.magnitudes[t * width + axis * slots];
-        for (size_t i = 0, n = slots; i < n; ++i) magnitudes[i] = S::sqrt(c[i].power());
+    void analyse(size_t t, size_t axis, Complex* spectrum) {
+        frames.analyse_signal(axes, task.starts[t] / W, axis, spectrum);
+        Real* magnitudes = &nmf.magnitudes[t * width + axis * bands];
+        std::fill_n(magnitudes, bands, Real{});
+        banding.template pool<1>([=](size_t i) { return std::array<Real, 1>{spectrum[i].power()}; },
+                                 reinterpret_cast<float*>(magnitudes));
+        for (size_t i = 0, n = bands; i < n; ++i) magnitudes[i] = S::sqrt(magnitudes[i]);
     }
 
-    // Adds the Wiener-filtered frame to the sums.
-    void filter(size_t t, float noise, bool keep_magnitudes) {
-        Real total{};
-        Complex* c = spectrum.data();
-        for (size_t axis = 0; axis < task.channels; ++axis) {
-            analyse(t, axis, keep_magnitudes);
-            const Real* model = &nmf.model[t * width + axis * slots];
-            for (size_t i = 0, n = slots; i < n; ++i) {
-                const Real gain = S::max(1 - noise / (model[i] * model[i] + 1e-20f), Real{});
-                total += gain;
-                c[i] = c[i] * gain;
+    // Also filters the spectra that wait in the filter's rooms, into the sums.
+    void set_wiener_gains(float noise, MarkedFilter<W>& filter, Values& sums) {
+        sums.assign(x.size(), Real{});
+        std::vector<Real> gains(slots), band_gains(bands);
+        for (size_t frame = 0; frame < spans.size(); ++frame) {
+            const size_t t = damaged_frames[frame];
+            Real total{};
+            for (size_t axis = 0; axis < task.channels; ++axis) {
+                const Real* model = &nmf.model[t * width + axis * bands];
+                for (size_t i = 0, n = bands; i < n; ++i)
+                    band_gains[i] = S::max(1 - noise / (model[i] * model[i] + 1e-20f), Real{});
+                Complex* c = filter.room(frame, axis);
+                for (size_t i = 0, n = slots; i < n; ++i) {
+                    const Real gain = banding.spread(reinterpret_cast<const float*>(band_gains.data()), i);
+                    total += gain * banding.is_bin[i], gains[i] = gain, c[i] = c[i] * gain;
+                }
+                frames.synthesise(c, spans[frame], axis, sums);
+                filter.set_gains(frame, axis, gains.data());
             }
-            frames.synthesise(c, spans[t], axis, sums);
+            mean_gains[t] = S::sum(total) / float(task.channels * (task.window_size / 2 + 1));
         }
-        mean_gains[t] = S::sum(total) / float(task.channels * (task.window_size / 2 + 1));
     }
 
-    void project(float noise, float momentum) {
+    void project(const Values& sums, float noise, float momentum) {
         const float synthesis_gain = float(task.hop) / float(task.window_size);
         const float barrier = stride * task.barrier * noise;
         marked.from_axes(sums, filtered);
@@ -125,8 +152,6 @@ class Refiner {
             x[i] = y[i] + side * (height + momentum * (height - heights[i]));
             heights[i] = height;
         }
-        marked.to_axes(x, sums);
-        marked.each([&](size_t i, size_t sample) { axes[sample / W] = std::exchange(sums[i], Real{}); });
     }
 };
 

@@ -1,0 +1,44 @@
+"""Leaves out the stretches of a segment that are far from any clipping, so that they cost nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spade_cli.arrays import Indices
+from spade_cli.restore.segments import Segment
+
+_BLOCKS_IN_MARGIN = 8
+
+
+class Condensed(NamedTuple):
+    segment: Segment
+    block_frames: int
+    kept_blocks: Indices
+
+    def original(self, frames: Indices) -> Indices:
+        """Where these frames were in the whole segment."""
+        blocks, within = np.divmod(frames, self.block_frames)
+        return np.asarray(self.kept_blocks[blocks] * self.block_frames + within)
+
+
+def condensed(segment: Segment, margin_frames: int | None) -> Condensed:
+    """No seam comes nearer to a mark than the margin. Without one, everything is kept."""
+    frames, channels = segment.marks.shape
+    if margin_frames is None:
+        return Condensed(segment, frames, np.zeros(1, np.int64))
+    size = -(-margin_frames // _BLOCKS_IN_MARGIN)
+    marked = np.bincount(np.flatnonzero(segment.marks != 0) // (size * channels), minlength=-(-frames // size))
+    around = np.convolve(marked, np.ones(2 * _BLOCKS_IN_MARGIN + 1))[_BLOCKS_IN_MARGIN:-_BLOCKS_IN_MARGIN]
+    kept = np.flatnonzero(around)
+    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+    pieces = [slice(run[0] * size, min((run[-1] + 1) * size, frames)) for run in runs]
+
+    def position(frame: int) -> int:
+        return int(sum(min(max(frame, piece.start), piece.stop) - piece.start for piece in pieces))
+
+    # Each channel lies in a row of its own, as the solvers want it.
+    samples, marks = np.empty((channels, position(frames))), np.empty((channels, position(frames)), np.int8)
+    np.concatenate([segment.samples[piece].T for piece in pieces], axis=1, out=samples)
+    np.concatenate([segment.marks[piece].T for piece in pieces], axis=1, out=marks)
+    core, wanted = (slice(position(s.start), position(s.stop)) for s in (segment.core, segment.wanted))
+    return Condensed(Segment(samples.T, marks.T, segment.start_frame, core, wanted), size, kept)

@@ -1,0 +1,40 @@
+"""Lets SPADE work on every n-th sample, where it only has to find the strongest coefficients.
+
+No filter comes first: every n-th sample of a clipped signal is itself a clipped signal, with its bounds
+intact. What folds down from the top of the spectrum is too weak to be among those coefficients.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from spade_cli.arrays import Rows
+from spade_cli.restore.channels import Group, padded
+
+_TAPS = 8  # of the interpolation; more gain nothing once the refinement has run
+
+
+def thinned(group: Group, factor: int) -> Group:
+    y, marks = (np.ascontiguousarray(rows[:, ::factor]) for rows in (group.y, group.marks))
+    whole = slice(0, y.shape[1])
+    return Group(y, marks, group.rotation, group.scales, group.columns, group.start_frame // factor, whole)
+
+
+def filled(group: Group, thin_estimate: Rows, factor: int) -> Rows:
+    """The group's estimate, with each clipped sample interpolated and kept beyond its bound."""
+    rows, times = group.clipped
+    longer = padded(thin_estimate, _TAPS // 2 - 1, _TAPS // 2)
+    neighbours = sliding_window_view(longer, _TAPS, axis=1)[rows, times // factor]
+    values = np.einsum("st,st->s", neighbours, _windowed_sincs(factor)[times % factor])
+    heights = np.maximum((values - group.bounds) * group.sides, 0)
+    return group.with_clipped(group.bounds + group.sides * heights)
+
+
+@cache
+def _windowed_sincs(factor: int) -> NDArray[np.float32]:
+    """One row for each place between two thinned samples."""
+    distances = np.arange(1 - _TAPS // 2, 1 + _TAPS // 2) - np.arange(factor)[:, np.newaxis] / factor
+    taps = np.sinc(distances) * np.cos(np.pi * distances / _TAPS) ** 2
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
