@@ -37,11 +37,13 @@ def blocks(window, redundancy, channels=1, seed=0, epsilon=0.0, count=2):
     )
 
 
-def refinement(window, hops, channels, rank):
+def refinement(window, hops, channels, rank, clipped_share=0.1):
     """Clipping in the middle of a signal, with undamaged frames on either side."""
     hop, stages, steps = window // hops, 4, 3
     clean = np.ascontiguousarray(signals.music(9 * window / 16000, channels=channels).T, np.float32)
-    marks = marks_beyond(clean, level := np.quantile(np.abs(clean[:, 3 * window : 6 * window]), 0.9))
+    marks = marks_beyond(
+        clean, level := np.quantile(np.abs(clean[:, 3 * window : 6 * window]), 1 - clipped_share)
+    )
     marks[:, : 3 * window] = marks[:, 6 * window :] = 0
     y = np.where(marks, level * marks, clean).astype(np.float32)
     taper = np.sin(np.pi * (np.arange(window) + 0.5) / window) ** (hops // 2)

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import BinaryIO, Literal
 
@@ -23,9 +23,9 @@ Kind = Literal["signed", "unsigned", "low24", "float", "ulaw", "alaw"]
 """`low24` is 24 bits in the low bytes of four, as ALSA stores them; other integers fill the high bits."""
 
 WIDTH_BYTES = {"pcm8": 1, "pcm16": 2, "pcm24": 3, "pcm32": 4, "float": 4, "double": 8}
-_SYNC_BYTES = 32 << 20
+_SYNC_BYTES = (128 if sys.platform == "linux" else 32) << 20
 """No signal can interrupt the wait for the disk, so gigabytes must not pile up for one wait at the end."""
-_EARLY_BYTES = 2 << 20
+_EARLY_BYTES = 2 << 20  # sent on their way at a time, where the system can do that without a wait
 
 
 class Encoding:
@@ -147,7 +147,8 @@ def _send_to_disk(file: BinaryIO, written: Span) -> None:
         os.fsync(file.fileno())
     elif written.end % _EARLY_BYTES < written.size and sys.platform == "linux":
         start = max(written.end - _EARLY_BYTES - written.size, 0)
-        os.posix_fadvise(file.fileno(), start, written.end - start, os.POSIX_FADV_DONTNEED)
+        with suppress(OSError):  # it is only advice
+            os.posix_fadvise(file.fileno(), start, written.end - start, os.POSIX_FADV_DONTNEED)
 
 
 def _move(file: BinaryIO, span: Span, *, to: int) -> None:

@@ -49,5 +49,5 @@ class Floors(NamedTuple):
 
     def between(self, start_frame: int, stop_frame: int) -> Floats:
         """The values that hold from one frame to the other."""
-        first, last = np.searchsorted(self.starts, [start_frame, stop_frame], "right")
+        first, last = self.starts.searchsorted((start_frame, stop_frame), "right").tolist()
         return self.values[first - 1 : last]

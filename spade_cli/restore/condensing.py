@@ -27,7 +27,9 @@ def condensed(segment: Segment, margin_frames: int | None) -> Condensed:
     if margin_frames is None:
         return Condensed(segment, frames, np.zeros(1, np.int64))
     size = -(-margin_frames // _BLOCKS_IN_MARGIN)
-    marked = np.bincount(np.flatnonzero(segment.marks != 0) // (size * channels), minlength=-(-frames // size))
+    marked = np.bincount(
+        np.flatnonzero(segment.marks != 0) // (size * channels), minlength=-(-frames // size)
+    )
     around = np.convolve(marked, np.ones(2 * _BLOCKS_IN_MARGIN + 1))[_BLOCKS_IN_MARGIN:-_BLOCKS_IN_MARGIN]
     kept = np.flatnonzero(around)
     runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)

@@ -8,7 +8,7 @@ from spade_cli.restore.channels import Group, padded
 from spade_cli.restore.passes import tight_window
 
 _PROBES = 4
-_PROBE_WINDOW = 1024  # longer windows are thinned to this, which saves time and seldom changes the answer
+_PROBE_WINDOW = 2048  # longer windows are thinned to this, which saves time and seldom changes the answer
 # Long frames pay a little before they are the sparser ones, since they also hold more reliable samples.
 _MAX_SUSTAINED_RATIO = 1.07
 

@@ -25,7 +25,7 @@ class PassPlan(NamedTuple):
     first_lambda: float
     last_lambda: float
     barrier: float
-    reach: int  # frames without clipping teach the model if they are within this many windows of some
+    reach: float  # frames without clipping teach the model if they are within this many windows of some
 
 
 @cache
@@ -50,7 +50,7 @@ def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
         if clipping_distance < gap:
             y[:, start : start + gap], marks[:, start : start + gap] = -4 * np.abs(estimate).max(), 1
 
-    margin = plan.reach * size
+    margin = int(plan.reach * size)
     step = np.arange(plan.stages * max(round(plan.steps / plan.stages), 1))
     momenta = step / (step + 2)
     momenta[-1] = 0  # the last step must end inside Γ

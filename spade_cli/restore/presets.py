@@ -10,6 +10,7 @@ from typing import NamedTuple
 from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, Round
 
 _LIGHT, _HEAVY, _DENSE = 0.02, 0.1, 0.2
+_THIN_HZ = 11000  # half of this loses a decibel on held notes
 
 
 class Ramp(NamedTuple):
@@ -50,7 +51,7 @@ class Passes(NamedTuple):
     first_lambda: float = 7e-3  # higher lets peaks rise further, and needs more steps
     last_lambda: float = 1e-4  # lower settles weaker partials, and needs more steps
     barrier: Ramp = Ramp(0.5)  # higher lifts noisy peaks, and overshoots on held notes
-    reach: int = 1  # more unclipped frames teach the model, and slow its updates
+    reach: float = 1  # more unclipped frames teach the model, and slow its updates
     harsher_when_extreme: bool = True  # makes up for few steps where the peaks have far to rise
 
 
@@ -78,18 +79,24 @@ class Case(NamedTuple):
 class Preset(NamedTuple):
     cases: tuple[Case, ...]  # the first that applies is taken
     context_windows: int = 2  # on either side of a segment; at least half of the longest window
-    margin_windows: int | None = 2  # kept around each clipped sample; at least the longest window, or None for all
+    margin_windows: int | None = (
+        2  # kept around each clipped sample; at least the longest window, or None for all
+    )
     window_flag_keeps_octaves: bool = False  # otherwise --window gives one pass, with that window
     # As published: a window of fixed size, each channel alone and at its own level, and no cross-fades.
     published_window: int | None = None
 
 
 _FAST = Passes(steps=Ramp(19, 130))
+_HASTY = Passes(Ramp(24, 60), rank=16, fine_hz=2500, stages=Ramp(3, 12), first_lambda=5e-3, reach=0.5)
 _BALANCED = Passes(steps=Ramp(44, 220), stages=Ramp(9, 6), last_lambda=5e-5)
-_LOW_RANK = _BALANCED._replace(rank=16)  # lone peaks have few frames around them to learn from
+# Where few samples are marked, a step costs far less than a stage.
+_FEW_STAGES = _BALANCED._replace(steps=Ramp(60, 30), stages=Ramp(6, 6), first_lambda=5.5e-3, reach=0.5)
+_LOW_RANK = _FEW_STAGES._replace(steps=Ramp(66), rank=16)  # lone peaks have few frames to learn from
 _BEST = Passes(
-    steps=Ramp(210, 200),
+    steps=Ramp(420),
     hops_per_window=4,
+    fine_hz=math.inf,
     stages=Ramp(18),
     first_lambda=0.012,
     last_lambda=1e-5,
@@ -115,9 +122,9 @@ POLISH = Passes(
 POLISH_FROM_DENSITY = _DENSE
 
 
-def _sketch(growth: float, octave: int = 0) -> Spade:
+def _sketch(growth: float, octave: int = 0, least_rate_hz: float = _THIN_HZ) -> Spade:
     """Where little is lost, the passes need only the strongest coefficients to start from."""
-    return Spade(growth, octave, last_k_hz=1800, least_rate_hz=11000, tolerance=0.025)
+    return Spade(growth, octave, last_k_hz=1800, least_rate_hz=least_rate_hz, tolerance=0.025)
 
 
 _THOROUGH = Spade(0.03, octave=1, overlap=0.75, redundancy=2, leak=0.95, last_k_share=0.4, tolerance=5e-3)
@@ -127,8 +134,8 @@ _PUBLISHED = Spade(
 
 _FULL, _QUICK, _LONG = Round(ALL_VIEWS), Round(ONE_VIEW), Round(ONE_VIEW, octave=1)
 _ONCE_IF_ALONE = Learning(alone=(_FULL,))
-_FOR_LONE_PEAKS = Learning(alone=(_FULL,) * 3, together=(_QUICK,) * 2, cautious=True)
 _USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
+_FOR_LONE_PEAKS = _USUAL._replace(cautious=True)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
 _AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2)
 _FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True)
@@ -137,22 +144,38 @@ PRESETS = {
     "fast": Preset(
         (
             # A shorter window has fewer samples to transform around each lone peak.
-            Case(_sketch(0.25, -1), _FAST._replace(rank=16), (-1,), _ONCE_IF_ALONE, below=_LIGHT),
-            Case(_sketch(0.25), _FAST, (0,), _ONCE_IF_ALONE, below=_HEAVY),
+            Case(_sketch(0.25, -1), _HASTY, (-1,), _ONCE_IF_ALONE, below=_LIGHT),
+            Case(_sketch(0.25), _HASTY, (0,), _ONCE_IF_ALONE, below=_HEAVY),
             Case(_sketch(0.15), _FAST, (0,), _ONCE_IF_ALONE, below=_DENSE),
-            Case(Spade(0.15), _FAST, (0,), _ONCE_IF_ALONE),
+            Case(Spade(0.15), _FAST, (0,), _ONCE_IF_ALONE, transient=True),
+            Case(Spade(0.15, octave=1, least_rate_hz=_THIN_HZ), _FAST, (1,), _ONCE_IF_ALONE),
         )
     ),
     "balanced": Preset(
         (
             # Pulses and strokes need a short window beside the usual one.
-            Case(_sketch(0.2, -1), _LOW_RANK, (0, -3), _FOR_LONE_PEAKS, below=_LIGHT, transient=True),
+            # They can be bright, so the top of their spectrum is treated with more care.
+            Case(
+                _sketch(0.2, -1, least_rate_hz=math.inf),
+                _LOW_RANK._replace(fine_hz=8000),
+                (0, -3),
+                _FOR_LONE_PEAKS,
+                below=_LIGHT,
+                transient=True,
+            ),
             Case(_sketch(0.2, -1), _LOW_RANK, (0,), _FOR_LONE_PEAKS, below=_LIGHT),
-            Case(_sketch(0.15), _BALANCED, (0, -2), _USUAL, below=_DENSE, transient=True),
+            Case(
+                _sketch(0.15, least_rate_hz=2 * _THIN_HZ),
+                _FEW_STAGES._replace(fine_hz=6000),
+                (0, -2),
+                _USUAL,
+                below=_DENSE,
+                transient=True,
+            ),
             Case(Spade(0.1), _BALANCED, (0, -2), _USUAL, transient=True),
-            Case(_sketch(0.17), _BALANCED, (0,), _USUAL, below=_HEAVY),
+            Case(_sketch(0.17), _FEW_STAGES, (0,), _USUAL, below=_HEAVY),
             # Long gaps in held notes need a long window to span them.
-            Case(_sketch(0.12, octave=1), _BALANCED, (1,), _FOR_LONG_GAPS, below=_DENSE),
+            Case(_sketch(0.12, octave=1), _FEW_STAGES, (1,), _FOR_LONG_GAPS, below=_DENSE),
             Case(Spade(0.1, octave=1), _BALANCED, (1,), _FOR_LONG_GAPS),
         )
     ),

@@ -53,7 +53,9 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     passes: tuple[PassPlan, ...] = ()
     if case.passes:
         octaves = case.octaves if settings.window is None or preset.window_flag_keeps_octaves else (0,)
-        passes = tuple(_pass_plan(case.passes, int(window * 2.0**octave), density, rate_hz) for octave in octaves)
+        passes = tuple(
+            _pass_plan(case.passes, int(window * 2.0**octave), density, rate_hz) for octave in octaves
+        )
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
     learning = case.learning
     rounds = learning.alone if len(group.y) == 1 else learning.together
@@ -77,7 +79,7 @@ def _pass_plan(passes: Passes, window: int, density: float, rate_hz: int) -> Pas
         steps=round(passes.steps.at(density)),
         hops_per_window=passes.hops_per_window,
         rank=passes.rank,
-        fine_share=passes.fine_hz / rate_hz,
+        fine_share=min(passes.fine_hz / rate_hz, 0.5),
         stages=round(passes.stages.at(density)),
         first_lambda=passes.first_lambda * 4**extremity,
         last_lambda=passes.last_lambda,

@@ -17,7 +17,7 @@ _TAPS = 8  # of the interpolation; more gain nothing once the refinement has run
 
 
 def thinned(group: Group, factor: int) -> Group:
-    y, marks = (np.ascontiguousarray(rows[:, ::factor]) for rows in (group.y, group.marks))
+    y, marks = group.y[:, ::factor].copy(), group.marks[:, ::factor].copy()
     whole = slice(0, y.shape[1])
     return Group(y, marks, group.rotation, group.scales, group.columns, group.start_frame // factor, whole)
 

@@ -32,7 +32,9 @@ def bands(window: int, rate_hz: int, fine_hz: float = _TRAINED_FINE_HZ) -> Bands
     array([0, 1, 2, 3, 3, 3, 4, 4, 4])
     """
     hertz = np.fft.rfftfreq(window, 1 / rate_hz)
-    warped = np.where(hertz > fine_hz, fine_hz * (3 - 2 * np.sqrt(fine_hz / np.maximum(hertz, fine_hz))), hertz)
+    warped = np.where(
+        hertz > fine_hz, fine_hz * (3 - 2 * np.sqrt(fine_hz / np.maximum(hertz, fine_hz))), hertz
+    )
     of_bin = np.floor(warped * window / rate_hz + 0.5).astype(np.int64)
     of_bin[-1] = of_bin[-2]  # the Nyquist bin alone would often open a patch of its own
     patches = of_bin[-1] // PATCH + 1

@@ -63,7 +63,9 @@ def refine(task: Refinement, stop: Event) -> Rows:
         doubt = _STRIDE * task.barrier * noise * mean_gains[nearest_frame]
         for momentum in momenta:
             check_stop(stop)
-            filtered = _synthesise(_analyse(x, task.starts[damaged], task) * gains, task.starts[damaged], task)
+            filtered = _synthesise(
+                _analyse(x, task.starts[damaged], task) * gains, task.starts[damaged], task
+            )
             # A plain projection would leave an uncertain sample on its bound, though it surely lay beyond.
             # This is the proximal step of a log barrier, scaled by the noise that the filter lets through.
             above = (x[unknown] + _STRIDE * (filtered[unknown] - x[unknown]) - bound) * side
@@ -90,4 +92,4 @@ def _synthesise(
 
 def _magnitudes(spectra: NDArray[np.complex128], bands: Bands) -> NDArray[np.float64]:
     """One row for each frame. A bin stands for its mirror image too."""
-    return np.sqrt(2 * bands.means(np.abs(spectra) ** 2)).reshape(len(spectra), -1)
+    return np.asarray(np.sqrt(2 * bands.means(np.abs(spectra) ** 2)).reshape(len(spectra), -1))

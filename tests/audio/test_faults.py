@@ -179,6 +179,20 @@ def test_a_long_output_reaches_the_disk_in_steps(save, monkeypatch):
     assert sizes[-1] == Path("out.wav").stat().st_size and np.diff(sizes).max() < 150_000
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux writes the pages that it is told to forget")
+def test_a_long_output_is_on_its_way_to_the_disk_before_the_wait(save, monkeypatch):
+    is_sent = np.zeros(1 << 22, bool)
+    monkeypatch.setattr("spade_cli.audio.pcm._EARLY_BYTES", 50_000)
+    monkeypatch.setattr(
+        os, "posix_fadvise", lambda _, start, size, __: is_sent[start : start + size].fill(True)
+    )
+    with open_source(save(files.wav())) as source, open_target("out.wav", source) as target:
+        for _ in range(40):
+            target.write(clipped())
+    size = Path("out.wav").stat().st_size
+    assert size > 200_000 and is_sent[: size - 50_000].all()
+
+
 def test_sigterm_ends_the_wait_for_a_pipe(start_spade, tmp_path, wait_until, is_writing):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     process = start_spade("declip", "-", "out.wav", stdin=subprocess.PIPE, env=environment)

@@ -95,8 +95,9 @@ def test_silence_and_a_k_beyond_the_bins(kernel, algorithm):
     ("window", "hops", "channels", "rank"),
     [(128, 4, 1, 4), (256, 2, 2, 16), (1024, 4, 3, 32), (4096, 2, 1, 32)],
 )
-def test_the_refinement(kernel, window, hops, channels, rank):
-    task = problems.refinement(window, hops, channels, rank)
+@pytest.mark.parametrize("clipped_share", [0.01, 0.1, 0.7], ids=["convolved", "mixed", "transformed"])
+def test_the_refinement(kernel, window, hops, channels, rank, clipped_share):
+    task = problems.refinement(window, hops, channels, rank, clipped_share)
     refined = native.refine(task, Event())
     assert_same_repair(refined, refinement.refine(task, Event()), task.y)
     assert np.array_equal(refined[task.marks == 0], task.y[task.marks == 0])
@@ -150,8 +151,14 @@ def test_shapes_that_would_reach_outside_an_array_are_refused(kernel):
     for wrong in (replace(blocks, fft_size=32), replace(blocks, marks=blocks.marks[:1])):
         with pytest.raises(ValueError, match=r"fit|shapes"):
             native.solve("a-spade", wrong, Schedule(1, 5), Event())
-    for wrong in (task._replace(starts=task.starts + 128), task._replace(rank=3)):
-        with pytest.raises(ValueError, match=r"inside|rank"):
+    for wrong in (
+        task._replace(starts=task.starts + 128),
+        task._replace(rank=3),
+        task._replace(momenta=task.momenta[:1]),
+        task._replace(bands=task.bands._replace(of_bin=task.bands.of_bin + 4)),
+        task._replace(bands=task.bands._replace(of_bin=task.bands.of_bin[:-1])),
+    ):
+        with pytest.raises(ValueError, match=r"inside|rank|shapes|fit"):
             native.refine(wrong, Event())
 
 
