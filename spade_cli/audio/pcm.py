@@ -2,9 +2,9 @@
 
 import io
 import os
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import BinaryIO, Literal
 
@@ -23,9 +23,8 @@ Kind = Literal["signed", "unsigned", "low24", "float", "ulaw", "alaw"]
 """`low24` is 24 bits in the low bytes of four, as ALSA stores them; other integers fill the high bits."""
 
 WIDTH_BYTES = {"pcm8": 1, "pcm16": 2, "pcm24": 3, "pcm32": 4, "float": 4, "double": 8}
-_SYNC_BYTES = (128 if sys.platform == "linux" else 32) << 20
-"""No signal can interrupt the wait for the disk, so gigabytes must not pile up for one wait at the end."""
-_EARLY_BYTES = 2 << 20  # sent on their way at a time, where the system can do that without a wait
+_SYNC_BYTES = 6 << 20
+"""The disk gets this much at a time while the work goes on, since no signal can interrupt the wait for it."""
 
 
 class Encoding:
@@ -123,14 +122,22 @@ def pcm_writer(
     """Write samples between what `surround` puts before and after so many bytes of them."""
     expected_head, _ = surround(plan.expected_frames * plan.stream.channels * encoding.width_bytes)
     start = total_bytes(expected_head)
-    with plan.path.open("r+b") as output:
+    with plan.path.open("r+b") as output, ThreadPoolExecutor(1) as background:
+        syncs: list[Future[None]] = []
+
+        def await_disk() -> None:
+            if syncs:
+                syncs.pop().result()  # the system may report a failed write to this call alone
 
         def write(values: Samples) -> None:
             written = output.write(encoding.encode(values))
-            _send_to_disk(output, Span(output.tell() - written, written))
+            if output.tell() % _SYNC_BYTES < written:
+                await_disk()
+                syncs.append(background.submit(os.fsync, output.fileno()))
 
         output.seek(start)
         yield write
+        await_disk()
         audio = Span(start, output.tell() - start)
         head, tail = surround(audio.size)
         _move(output, audio, to=total_bytes(head))
@@ -139,16 +146,6 @@ def pcm_writer(
         output.seek(total_bytes(head) + audio.size)
         plan.file.copy(tail, output)
         output.truncate()
-
-
-def _send_to_disk(file: BinaryIO, written: Span) -> None:
-    """Linux starts writing the pages that it is told to forget, so that the wait for them is short."""
-    if written.end % _SYNC_BYTES < written.size:
-        os.fsync(file.fileno())
-    elif written.end % _EARLY_BYTES < written.size and sys.platform == "linux":
-        start = max(written.end - _EARLY_BYTES - written.size, 0)
-        with suppress(OSError):  # it is only advice
-            os.posix_fadvise(file.fileno(), start, written.end - start, os.POSIX_FADV_DONTNEED)
 
 
 def _move(file: BinaryIO, span: Span, *, to: int) -> None:

@@ -1,5 +1,6 @@
 """Whatever goes wrong, the input and an earlier output stay whole and nothing partial is left."""
 
+import errno
 import os
 import resource
 import signal
@@ -171,7 +172,9 @@ with replacing("old.wav", force=True) as temporary:
 
 def test_a_long_output_reaches_the_disk_in_steps(save, monkeypatch):
     sizes = [0]
-    monkeypatch.setattr("spade_cli.audio.pcm._SYNC_BYTES", 100_000)
+    monkeypatch.setattr(
+        "spade_cli.audio.pcm._SYNC_BYTES", 50_000
+    )  # one step is on its way while the next fills
     monkeypatch.setattr(os, "fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
     with open_source(save(files.wav())) as source, open_target("out.wav", source) as target:
         for _ in range(40):
@@ -179,18 +182,24 @@ def test_a_long_output_reaches_the_disk_in_steps(save, monkeypatch):
     assert sizes[-1] == Path("out.wav").stat().st_size and np.diff(sizes).max() < 150_000
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux writes the pages that it is told to forget")
-def test_a_long_output_is_on_its_way_to_the_disk_before_the_wait(save, monkeypatch):
-    is_sent = np.zeros(1 << 22, bool)
-    monkeypatch.setattr("spade_cli.audio.pcm._EARLY_BYTES", 50_000)
-    monkeypatch.setattr(
-        os, "posix_fadvise", lambda _, start, size, __: is_sent[start : start + size].fill(True)
-    )
-    with open_source(save(files.wav())) as source, open_target("out.wav", source) as target:
-        for _ in range(40):
+@pytest.mark.parametrize("chunks", [1, 40])
+def test_a_failure_that_only_an_early_step_hears_of_is_not_lost(save, monkeypatch, chunks):
+    failures = [OSError(errno.EIO, "Input/output error")]
+
+    def fail_once(_descriptor):
+        if failures:
+            raise failures.pop()
+
+    monkeypatch.setattr("spade_cli.audio.pcm._SYNC_BYTES", 100)
+    monkeypatch.setattr(os, "fsync", fail_once)
+    with (
+        open_source(save(files.wav())) as source,
+        pytest.raises(SpadeError, match="(?i)input/output error"),
+        open_target("out.wav", source) as target,
+    ):
+        for _ in range(chunks):
             target.write(clipped())
-    size = Path("out.wav").stat().st_size
-    assert size > 200_000 and is_sent[: size - 50_000].all()
+    assert not Path("out.wav").exists()
 
 
 def test_sigterm_ends_the_wait_for_a_pipe(start_spade, tmp_path, wait_until, is_writing):
