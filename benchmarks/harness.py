@@ -15,6 +15,7 @@ from spade_cli.measure.sdr import energy, ratio_db
 
 SAMPLES = Path(__file__).resolve().parents[1] / "sample_audio"
 SPADE = Path(sys.executable).with_name("spade")
+SPEED_PERCENTS = (0.1, 1, 5)
 
 Command = Sequence[str | Path]
 
@@ -63,7 +64,7 @@ def run(words: Command, **environment: str) -> Cost:
         stdout=subprocess.PIPE,
         check=True,
     )
-    return Cost(*map(float, done.stdout.split()))
+    return Cost(*map(float, done.stdout.split()[-2:]))
 
 
 def read(path: Path) -> Samples:

@@ -21,15 +21,17 @@ def main() -> None:
     print("| --- " * 6 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         source, target = Path(scratch, "in.wav"), Path(scratch, "out.wav")
-        for percent in (0.1, 1, 5):
+        for percent in harness.SPEED_PERCENTS:
             clean, rate_hz = harness.joined(paths, percent)
             harness.write_pcm16(source, np.clip(clean, -0.5, 0.5), rate_hz)
             before_db = harness.sdr_db(clean, harness.read(source))
             costs = {}
             for name in ("adeclip", "fast", "balanced"):
-                costs[name] = cost = sorted(
-                    harness.run(harness.command(name, source, target)) for _ in range(3)
-                )[1]
+                runs = []
+                for _ in range(3):
+                    target.unlink(missing_ok=True)
+                    runs.append(harness.run(harness.command(name, source, target)))
+                costs[name] = cost = sorted(runs)[1]
                 gain_db = harness.sdr_db(clean, harness.read(target)) - before_db
                 print(
                     f"| {percent} % | {name} | {len(clean) / rate_hz / cost.wall_s:.1f} "

@@ -111,6 +111,6 @@ def _repair(random: Generator, group: Group, preset: str, rate_hz: int) -> tuple
     with ThreadPoolExecutor(1) as pool:
         work = SegmentWork(pool, Event())
         rough, estimates = pool.submit(
-            unlearned_estimates, group, whole._replace(passes=passes), work
+            unlearned_estimates, group, whole._replace(passes=passes, longer_passes=()), work
         ).result()
     return rough, np.mean(estimates, axis=0), sum(plan.steps for plan in passes)

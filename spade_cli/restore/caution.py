@@ -7,16 +7,27 @@ import numpy as np
 from spade_cli.arrays import Rows
 from spade_cli.restore.channels import Group
 
-_SETTLED = 3e-4  # their variance, as a share of the energy that they restored
+# Their variance, as a share of the energy that they restored.
+_SETTLED = 3e-4
+_PREDICTABLE = 2.5e-3  # higher spends more time, and begins to lose on noisy sound
 _DOUBT = 2  # estimates share most of their error, so their variance shows only a part of it
 
 
 def is_settled(group: Group, passes: Sequence[Rows]) -> bool:
     """Whether the passes agree so closely that the learned stage would add more error than it finds."""
+    return _agree(group, passes, _SETTLED)
+
+
+def is_predictable(group: Group, passes: Sequence[Rows]) -> bool:
+    """Whether more steps would pay. On other sound they let the peaks drift."""
+    return _agree(group, passes, _PREDICTABLE)
+
+
+def _agree(group: Group, passes: Sequence[Rows], share: float) -> bool:
     if len(passes) < 2:
         return False
     changes = np.array([estimate[group.clipped] for estimate in passes]) - group.bounds
-    return bool(changes.var(axis=0).sum() < _SETTLED * np.sum(changes.mean(axis=0) ** 2))
+    return bool(changes.var(axis=0).sum() < share * np.sum(changes.mean(axis=0) ** 2))
 
 
 def held_back(group: Group, final: Rows, estimates: Sequence[Rows]) -> Rows:

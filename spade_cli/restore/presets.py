@@ -74,6 +74,7 @@ class Case(NamedTuple):
     below: float = math.inf  # the case applies under this density,
     transient: bool = False  # and if this is set, only to sound that is not sustained
     spade_counts: bool = False  # in the mean: where much is lost it is nearly as good, and errs differently
+    persists: bool = False  # passes that agree run again for longer; see caution.py
 
 
 class Preset(NamedTuple):
@@ -94,27 +95,32 @@ _BALANCED = Passes(steps=Ramp(44, 220), stages=Ramp(9, 6), last_lambda=5e-5)
 _FEW_STAGES = _BALANCED._replace(steps=Ramp(60, 30), stages=Ramp(6, 6), first_lambda=5.5e-3, reach=0.5)
 _LOW_RANK = _FEW_STAGES._replace(steps=Ramp(66), rank=16)  # lone peaks have few frames to learn from
 _BEST = Passes(
-    steps=Ramp(420),
+    steps=Ramp(210, 200),
     hops_per_window=4,
     fine_hz=math.inf,
     stages=Ramp(18),
-    first_lambda=0.012,
+    first_lambda=6.5e-3,
     last_lambda=1e-5,
     barrier=Ramp(0.15, 0.25),
     reach=2,
     harsher_when_extreme=False,
 )
+_BEST_FOR_LONE_PEAKS = _BEST._replace(steps=Ramp(420), first_lambda=0.012)
+_BEST_AT_FIRST = _BEST._replace(steps=Ramp(160), stages=Ramp(13), first_lambda=8e-3)
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
 _BEST_FOR_LONG_GAPS = _BEST._replace(
     steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), last_lambda=2e-5
 )
 
+MORE_STEPS, MORE_STAGES = 4, 1.5  # when a case persists
+
 # In long gaps the learned stage leaves a faint hiss, which SDR does not show. A few gentle steps remove it.
 POLISH = Passes(
-    Ramp(8),
+    Ramp(16),
     rank=16,
-    stages=Ramp(1),
+    stages=Ramp(2),
     first_lambda=3e-4,
+    last_lambda=3e-5,
     barrier=Ramp(0.1),
     reach=0,
     harsher_when_extreme=False,
@@ -127,6 +133,7 @@ def _sketch(growth: float, octave: int = 0, least_rate_hz: float = _THIN_HZ) -> 
     return Spade(growth, octave, last_k_hz=1800, least_rate_hz=least_rate_hz, tolerance=0.025)
 
 
+_STEADY = Spade(0.05)
 _THOROUGH = Spade(0.03, octave=1, overlap=0.75, redundancy=2, leak=0.95, last_k_share=0.4, tolerance=5e-3)
 _PUBLISHED = Spade(
     growth=0, overlap=0.75, redundancy=2, first_k=1, last_k_share=1, epsilon=0.1, tolerance=0, ignored_edge=0
@@ -147,8 +154,8 @@ PRESETS = {
             Case(_sketch(0.25, -1), _HASTY, (-1,), _ONCE_IF_ALONE, below=_LIGHT),
             Case(_sketch(0.25), _HASTY, (0,), _ONCE_IF_ALONE, below=_HEAVY),
             Case(_sketch(0.15), _FAST, (0,), _ONCE_IF_ALONE, below=_DENSE),
-            Case(Spade(0.15), _FAST, (0,), _ONCE_IF_ALONE, transient=True),
-            Case(Spade(0.15, octave=1, least_rate_hz=_THIN_HZ), _FAST, (1,), _ONCE_IF_ALONE),
+            # Twice this window gains a decibel on held notes, but sounds worse by Zimtohrli.
+            Case(Spade(0.15, least_rate_hz=_THIN_HZ), _FAST, (0,), _ONCE_IF_ALONE),
         )
     ),
     "balanced": Preset(
@@ -182,13 +189,18 @@ PRESETS = {
     "best": Preset(
         (
             Case(
-                Spade(0.05), _BEST, (-3, -1, 0), _FOR_VOICES._replace(cautious=True), _LIGHT, transient=True
+                _STEADY,
+                _BEST_FOR_LONE_PEAKS,
+                (-3, -1, 0),
+                _FOR_VOICES._replace(cautious=True),
+                below=_LIGHT,
+                transient=True,
             ),
-            Case(Spade(0.05), _BEST, (-1, 0, 1), _AT_LENGTH._replace(cautious=True), _LIGHT),
-            Case(Spade(0.05), _BEST, (-2, -1, 0, 1), _FOR_VOICES, below=_DENSE, transient=True),
+            Case(_STEADY, _BEST_FOR_LONE_PEAKS, (-1, 0, 1), _AT_LENGTH._replace(cautious=True), below=_LIGHT),
+            Case(_STEADY, _BEST_AT_FIRST, (-2, -1, 0, 1), _FOR_VOICES, _DENSE, transient=True, persists=True),
             Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
-            Case(Spade(0.05), _BEST, (-1, 0, 1, 2), _AT_LENGTH, below=_HEAVY),
-            Case(Spade(0.05), _BEST, (0, 1, 2, 3), _AT_LENGTH, below=_DENSE),
+            Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _AT_LENGTH, below=_HEAVY, persists=True),
+            Case(_STEADY, _BEST_AT_FIRST, (0, 1, 2, 3), _AT_LENGTH, below=_DENSE, persists=True),
             Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _AT_LENGTH, spade_counts=True),
         ),
         context_windows=4,

@@ -9,7 +9,15 @@ from spade_cli.restore.blocks import BlockPlan
 from spade_cli.restore.channels import Group
 from spade_cli.restore.learned import Round
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
-from spade_cli.restore.presets import POLISH, POLISH_FROM_DENSITY, PRESETS, Passes, Spade
+from spade_cli.restore.presets import (
+    MORE_STAGES,
+    MORE_STEPS,
+    POLISH,
+    POLISH_FROM_DENSITY,
+    PRESETS,
+    Passes,
+    Spade,
+)
 from spade_cli.restore.segments import SegmentSizes
 from spade_cli.restore.settings import Settings
 from spade_cli.solvers import DEFAULT_ALGORITHM, SOLVERS, Schedule
@@ -25,6 +33,7 @@ class Recipe(NamedTuple):
 
     blocks: BlockPlan
     passes: tuple[PassPlan, ...]
+    longer_passes: tuple[PassPlan, ...]  # replace those if they agree
     spade_counts: bool
     rounds: tuple[Round, ...]
     corrects_each: bool
@@ -42,7 +51,8 @@ def segment_sizes(settings: Settings, rate_hz: int, channels: int) -> SegmentSiz
 def margin_frames(settings: Settings, rate_hz: int) -> int | None:
     """How far from a clipped sample the sound still matters; see condensing.py."""
     windows = PRESETS[settings.preset].margin_windows
-    return windows and windows * _usual_window(settings, rate_hz)
+    # The learned stage keeps its own windows, however short --window is.
+    return windows and windows * max(_usual_window(given, rate_hz) for given in (settings, Settings()))
 
 
 def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
@@ -56,12 +66,17 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         passes = tuple(
             _pass_plan(case.passes, int(window * 2.0**octave), density, rate_hz) for octave in octaves
         )
+    longer = tuple(
+        plan._replace(steps=plan.steps * MORE_STEPS, stages=round(plan.stages * MORE_STAGES))
+        for plan in passes
+        if case.persists
+    )
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
     learning = case.learning
     rounds = learning.alone if len(group.y) == 1 else learning.together
     polish = _pass_plan(POLISH, window, density, rate_hz) if density >= POLISH_FROM_DENSITY else None
     return Recipe(
-        blocks, passes, case.spade_counts, rounds, learning.corrects_each, learning.cautious, polish
+        blocks, passes, longer, case.spade_counts, rounds, learning.corrects_each, learning.cautious, polish
     )
 
 

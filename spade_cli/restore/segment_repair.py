@@ -4,11 +4,11 @@ import numpy as np
 
 from spade_cli.arrays import Rows, Samples
 from spade_cli.restore.blocks import solve_blocks
-from spade_cli.restore.caution import held_back, is_settled
+from spade_cli.restore.caution import held_back, is_predictable, is_settled
 from spade_cli.restore.channels import Group, damaged_groups
 from spade_cli.restore.condensing import condensed
 from spade_cli.restore.learned import correct
-from spade_cli.restore.passes import refine
+from spade_cli.restore.passes import PassPlan, refine
 from spade_cli.restore.presets import PRESETS
 from spade_cli.restore.recipes import Recipe, margin_frames, recipe
 from spade_cli.restore.segments import Segment
@@ -66,5 +66,11 @@ def _mean(estimates: list[Rows]) -> Rows:
 def unlearned_estimates(group: Group, recipe: Recipe, work: SegmentWork) -> tuple[Rows, list[Rows]]:
     """SPADE's estimate, and those whose mean improves on it."""
     rough = solve_blocks(group, recipe.blocks, slice(0, group.y.shape[1]), work.part(0.3))
-    refined = work.part(0.7).map(lambda plan: refine(group, rough, plan, work.stop), recipe.passes)
+
+    def run(plans: tuple[PassPlan, ...], share: float) -> list[Rows]:
+        return work.part(share).map(lambda plan: refine(group, rough, plan, work.stop), plans)
+
+    refined = run(recipe.passes, 0.3 if recipe.longer_passes else 0.7)
+    if recipe.longer_passes and is_predictable(group, refined):
+        refined = run(recipe.longer_passes, 0.4)
     return rough, refined + [rough] * recipe.spade_counts

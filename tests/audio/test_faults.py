@@ -194,7 +194,7 @@ def test_a_failure_that_only_an_early_step_hears_of_is_not_lost(save, monkeypatc
     monkeypatch.setattr(os, "fsync", fail_once)
     with (
         open_source(save(files.wav())) as source,
-        pytest.raises(SpadeError, match="(?i)input/output error"),
+        pytest.raises(SpadeError, match=r"(?i)input/output error"),
         open_target("out.wav", source) as target,
     ):
         for _ in range(chunks):

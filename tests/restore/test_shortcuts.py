@@ -9,6 +9,8 @@ from spade_cli import solvers
 from spade_cli.restore import PRESETS, Settings, restore
 from spade_cli.restore.channels import Group
 from spade_cli.restore.condensing import condensed
+from spade_cli.restore.learned import ALL_VIEWS, Round
+from spade_cli.restore.recipes import margin_frames
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.thinning import filled, thinned
 
@@ -48,6 +50,10 @@ def test_condensing_does_not_cost_quality(monkeypatch):
     monkeypatch.setitem(PRESETS, "balanced", PRESETS["balanced"]._replace(margin_windows=None))
     assert short_db > signals.sdr_db(clean, repaired(clean, 1.01)) - 1
     assert short_db > signals.sdr_db(clean, np.clip(clean, -1.01, 1.01)) + 10
+
+
+def test_a_short_window_leaves_the_learned_stage_its_view():
+    assert margin_frames(Settings(window=128), RATE_HZ) >= 1.5 * max(Round(ALL_VIEWS).windows(RATE_HZ))
 
 
 def test_sound_far_from_the_clipping_has_no_part_in_the_repair():

@@ -25,6 +25,10 @@ def limited_drums():
     return np.tanh(3 * signals.drums(3, RATE_HZ))
 
 
+def notes():
+    return signals.music(2, RATE_HZ)
+
+
 def notes_in_a_hall():
     hall = np.random.default_rng(0).standard_normal(4000) * np.exp(-np.arange(4000) / 800)
     return np.convolve(signals.music(3, RATE_HZ)[:, 0], hall)[: 3 * RATE_HZ, None]
@@ -62,6 +66,10 @@ def never_cautious(case):
     return case._replace(learning=case.learning._replace(cautious=False))
 
 
+def never_persisting(case):
+    return case._replace(persists=False)
+
+
 def never_harsher(case):
     return case._replace(passes=case.passes._replace(harsher_when_extreme=False))
 
@@ -77,6 +85,7 @@ def never_harsher(case):
         ("best", usual_window, chord, 40),
         ("best", never_cautious, limited_drums, 0.1),
         ("best", no_spade_in_the_mean, notes_in_a_hall, 75),
+        ("best", never_persisting, notes, 3),
         ("fast", never_harsher, chord, 85),
     ],
 )
