@@ -33,7 +33,7 @@ def solve_blocks(group: Group, plan: BlockPlan, span: slice, work: SegmentWork) 
         thin = thinned(group, plan.thinning)
         return filled(group, solve_blocks(thin, plan._replace(thinning=1), thin.wanted, work), plan.thinning)
     size, hop = plan.window, plan.hop
-    # The grid is the recording's, not the segment's.
+    # Unless the segment was condensed or thinned, this is the recording's own grid.
     earliest = span.start - size + 1
     starts = np.arange(earliest + -(group.start_frame + earliest) % hop, span.stop, hop, dtype=np.int64)
     edge = min(int(plan.ignored_edge * size), (size - hop) // 2)

@@ -1,5 +1,7 @@
 """Measures a group's damage and its kind of sound, for the presets to choose from."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -20,6 +22,13 @@ def density(group: Group, window: int) -> float:
     """
     counts = np.bincount(group.clipped_times // window).astype(np.float64)
     return float(np.sum(counts**2) / counts.sum() / (min(window, group.y.shape[1]) * len(group.y)))
+
+
+def brightness_hz(group: Group, rate_hz: int) -> float:
+    """The frequency of the tone that would change as much from one sample to the next, for its power."""
+    steps = np.diff(group.y)
+    ratio = np.einsum("ct,ct->", steps, steps) / np.einsum("ct,ct->", group.y, group.y)
+    return math.asin(min(math.sqrt(ratio) / 2, 1)) / math.pi * rate_hz
 
 
 def is_sustained(group: Group, window: int) -> bool:

@@ -154,6 +154,7 @@ PRESETS = {
             Case(_sketch(0.25, -1), _HASTY, (-1,), _ONCE_IF_ALONE, below=_LIGHT),
             Case(_sketch(0.25), _HASTY, (0,), _ONCE_IF_ALONE, below=_HEAVY),
             Case(_sketch(0.15), _FAST, (0,), _ONCE_IF_ALONE, below=_DENSE),
+            Case(Spade(0.15), _FAST, (0,), _ONCE_IF_ALONE, transient=True),
             # Twice this window gains a decibel on held notes, but sounds worse by Zimtohrli.
             Case(Spade(0.15, least_rate_hz=_THIN_HZ), _FAST, (0,), _ONCE_IF_ALONE),
         )

@@ -15,6 +15,7 @@ from spade_cli.restore.presets import (
     POLISH,
     POLISH_FROM_DENSITY,
     PRESETS,
+    Case,
     Passes,
     Spade,
 )
@@ -26,6 +27,7 @@ _WINDOW_S = 0.085
 _SEGMENT_S = 3
 _MAX_SEGMENT_SAMPLES = 1 << 20  # of all channels
 _FADE_FRAMES = 256
+_TOP_OVER_BRIGHTNESS = 3  # strong partials lie under this; higher is safer for bright sound, and slower
 
 
 class Recipe(NamedTuple):
@@ -60,6 +62,7 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     density = material.density(group, window)
     is_sustained = cache(lambda: material.is_sustained(group, window))
     case = next(c for c in preset.cases if density < c.below and not (c.transient and is_sustained()))
+    case = _minding_the_top(case, _TOP_OVER_BRIGHTNESS * material.brightness_hz(group, rate_hz))
     passes: tuple[PassPlan, ...] = ()
     if case.passes:
         octaves = case.octaves if settings.window is None or preset.window_flag_keeps_octaves else (0,)
@@ -78,6 +81,14 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     return Recipe(
         blocks, passes, longer, case.spade_counts, rounds, learning.corrects_each, learning.cautious, polish
     )
+
+
+def _minding_the_top(case: Case, top_hz: float) -> Case:
+    """Neither thinning nor joined bins may touch the spectrum up to here."""
+    spade, passes = case.spade._replace(least_rate_hz=max(case.spade.least_rate_hz, 2 * top_hz)), case.passes
+    while passes and passes.fine_hz < top_hz:
+        passes = passes._replace(fine_hz=2 * passes.fine_hz)  # by octaves, since each set of bands is cached
+    return case._replace(spade=spade, passes=passes)
 
 
 def _usual_window(settings: Settings, rate_hz: int) -> int:

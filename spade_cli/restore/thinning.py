@@ -1,7 +1,7 @@
 """Lets SPADE work on every n-th sample, where it only has to find the strongest coefficients.
 
 No filter comes first: every n-th sample of a clipped signal is itself a clipped signal, with its bounds
-intact. What folds down from the top of the spectrum is too weak to be among those coefficients.
+intact. The top of the spectrum folds down, so recipes.py allows this only where that is weak.
 """
 
 from functools import cache

@@ -63,6 +63,23 @@ def test_sound_far_from_the_clipping_has_no_part_in_the_repair():
     assert np.array_equal(*(np.delete(repaired(x, 1.01), far, axis=0) for x in (clean, other)))
 
 
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+@pytest.mark.parametrize("tones_hz", [(6100, 7900), (440, 6100, 9300), (3100, 4700), (10007,)])
+def test_bright_sound_loses_nothing_to_thinning_or_joined_bins(preset, tones_hz, monkeypatch):
+    t = np.arange(RATE_HZ // 2)[:, None] / RATE_HZ
+    clean = np.mean([np.sin(2 * np.pi * hz * t) for hz in tones_hz], axis=0) * np.sin(2 * np.pi * t) ** 0.5
+    clean += 3e-4 * np.random.default_rng(0).standard_normal(t.shape)
+    quick_db = signals.sdr_db(clean, repaired(clean, 0.33, preset=preset))
+    cases = tuple(
+        case._replace(
+            spade=case.spade._replace(least_rate_hz=np.inf), passes=case.passes._replace(fine_hz=np.inf)
+        )
+        for case in PRESETS[preset].cases
+    )
+    monkeypatch.setitem(PRESETS, preset, PRESETS[preset]._replace(cases=cases))
+    assert quick_db > signals.sdr_db(clean, repaired(clean, 0.33, preset=preset)) - 1
+
+
 @pytest.mark.parametrize("factor", [2, 4, 16])
 def test_a_thinned_estimate_is_filled_in_at_the_clipped_samples(factor):
     clean = (np.sin(np.arange(4001) * 0.3 / factor) * np.hanning(4001) * [[1], [-0.9]]).astype(np.float32)
