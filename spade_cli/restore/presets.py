@@ -173,8 +173,8 @@ PRESETS = {
             ),
             Case(_sketch(0.2, -1), _LOW_RANK, (0,), _FOR_LONE_PEAKS, below=_LIGHT),
             Case(
-                _sketch(0.15, least_rate_hz=2 * _THIN_HZ),
-                _FEW_STAGES._replace(fine_hz=6000),
+                _sketch(0.15),
+                _BALANCED._replace(fine_hz=6000, stages=Ramp(8, 6), reach=0.5),
                 (0, -2),
                 _USUAL,
                 below=_DENSE,
