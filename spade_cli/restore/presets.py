@@ -109,7 +109,7 @@ _BEST_FOR_LONE_PEAKS = _BEST._replace(steps=Ramp(420), first_lambda=0.012)
 _BEST_AT_FIRST = _BEST._replace(steps=Ramp(160), stages=Ramp(13), first_lambda=8e-3)
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
 _BEST_FOR_LONG_GAPS = _BEST._replace(
-    steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), last_lambda=2e-5
+    steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
 )
 
 MORE_STEPS, MORE_STAGES = 4, 1.5  # when a case persists
