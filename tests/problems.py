@@ -1,12 +1,16 @@
-"""Small seeded problems for the solvers."""
+"""Small seeded problems for the solvers, and a repair in one call."""
 
 import numpy as np
 import signals
 
-from spade_cli.restore import learned
+from spade_cli.restore import Settings, learned, restore
 from spade_cli.solvers import Blocks, Correction, Refinement, View
 from spade_cli.solvers.bands import bands
 from spade_cli.solvers.network import trained
+
+
+def solved(y, marks, rate_hz, **flags):
+    return np.concatenate([*restore([(y, marks)], rate_hz=rate_hz, settings=Settings(**flags))])
 
 
 def rotation(channels):

@@ -41,7 +41,7 @@ def batch(examples: Sequence[Example], length: int, margin: int, random: Generat
     for clip, example in enumerate(examples):
         rows, times = np.divmod(np.flatnonzero(example.marks != 0), example.y.shape[1])
         bounds, total = example.y[rows, times], example.y.shape[1]
-        situations.append(Situation.of(example.y, rows * total + times, example.steps))
+        situations.append(Situation.of(example.y, rows, times, example.steps))
         level, start = situations[-1].level, 0
         if random:
             level *= float(random.choice([-1, 1])) * math.exp(random.normal(0, 0.1))

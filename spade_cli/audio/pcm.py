@@ -123,17 +123,18 @@ def pcm_writer(
     expected_head, _ = surround(plan.expected_frames * plan.stream.channels * encoding.width_bytes)
     start = total_bytes(expected_head)
     with plan.path.open("r+b") as output, ThreadPoolExecutor(1) as background:
-        syncs: list[Future[None]] = []
+        syncing: Future[None] | None = None
 
         def await_disk() -> None:
-            if syncs:
-                syncs.pop().result()  # the system may report a failed write to this call alone
+            if syncing:
+                syncing.result()  # the system may report a failed write to this call alone
 
         def write(values: Samples) -> None:
+            nonlocal syncing
             written = output.write(encoding.encode(values))
             if output.tell() % _SYNC_BYTES < written:
                 await_disk()
-                syncs.append(background.submit(os.fsync, output.fileno()))
+                syncing = background.submit(os.fsync, output.fileno())
 
         output.seek(start)
         yield write

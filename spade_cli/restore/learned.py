@@ -44,8 +44,11 @@ class Situation(NamedTuple):
     roughness: float  # of the clipped tops, and so how far to trust the bounds and their neighbours
 
     @classmethod
-    def of(cls, y: Rows, marked: NDArray[np.intp], refinement_steps: int) -> "Situation":
-        """`marked` says where the marks are in the flattened rows."""
+    def of(
+        cls, y: Rows, rows: NDArray[np.intp], times: NDArray[np.intp], refinement_steps: int
+    ) -> "Situation":
+        """From the marked samples, row by row."""
+        marked = rows * y.shape[1] + times
         bounds = np.abs(y.take(marked))
         level = float(np.partition(bounds, len(bounds) // 2)[len(bounds) // 2])  # np.median loads numpy.ma
         steps = np.abs(np.diff(bounds))[np.diff(marked) == 1]
@@ -98,7 +101,7 @@ def correct(
     marks = padded(group.marks, lead, trail)
     rows, times = group.clipped
     marks[rows[~is_bounded], lead + times[~is_bounded]] = 0
-    situation = Situation.of(group.y, (rows * frames + times)[is_bounded], refinement_steps)
+    situation = Situation.of(group.y, rows[is_bounded], times[is_bounded], refinement_steps)
     free = (lead + first_free) // 32 * 32, -(-(lead + end_free) // 32) * 32
     for number, round_ in enumerate(rounds):
         views = tuple(

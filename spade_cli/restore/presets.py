@@ -80,9 +80,8 @@ class Case(NamedTuple):
 class Preset(NamedTuple):
     cases: tuple[Case, ...]  # the first that applies is taken
     context_windows: int = 2  # on either side of a segment; at least half of the longest window
-    margin_windows: int | None = (
-        2  # kept around each clipped sample; at least the longest window, or None for all
-    )
+    # Kept around each clipped sample: at least the longest window, or None for all.
+    margin_windows: int | None = 2
     window_flag_keeps_octaves: bool = False  # otherwise --window gives one pass, with that window
     # As published: a window of fixed size, each channel alone and at its own level, and no cross-fades.
     published_window: int | None = None

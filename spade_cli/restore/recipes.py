@@ -53,8 +53,10 @@ def segment_sizes(settings: Settings, rate_hz: int, channels: int) -> SegmentSiz
 def margin_frames(settings: Settings, rate_hz: int) -> int | None:
     """How far from a clipped sample the sound still matters; see condensing.py."""
     windows = PRESETS[settings.preset].margin_windows
+    if windows is None:
+        return None
     # The learned stage keeps its own windows, however short --window is.
-    return windows and windows * max(_usual_window(given, rate_hz) for given in (settings, Settings()))
+    return windows * max(_usual_window(settings, rate_hz), _usual_window(Settings(), rate_hz))
 
 
 def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:

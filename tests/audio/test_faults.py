@@ -172,9 +172,8 @@ with replacing("old.wav", force=True) as temporary:
 
 def test_a_long_output_reaches_the_disk_in_steps(save, monkeypatch):
     sizes = [0]
-    monkeypatch.setattr(
-        "spade_cli.audio.pcm._SYNC_BYTES", 50_000
-    )  # one step is on its way while the next fills
+    # One step is on its way while the next fills.
+    monkeypatch.setattr("spade_cli.audio.pcm._SYNC_BYTES", 50_000)
     monkeypatch.setattr(os, "fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
     with open_source(save(files.wav())) as source, open_target("out.wav", source) as target:
         for _ in range(40):

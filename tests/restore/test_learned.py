@@ -6,17 +6,17 @@ import sys
 import numpy as np
 import pytest
 import signals
-from problems import marks_beyond
+from problems import marks_beyond, solved
 
 from spade_cli import solvers
-from spade_cli.restore import Settings, caution, recipes, restore, segment_repair
+from spade_cli.restore import caution, recipes, segment_repair
 from spade_cli.solvers import network
 
 RATE_HZ = 16000
 
 
 def restored(y, marks, rate_hz=RATE_HZ, **flags):
-    return np.concatenate([*restore([(y, marks)], rate_hz=rate_hz, settings=Settings(**flags))])
+    return solved(y, marks, rate_hz, **flags)
 
 
 def without_the_stage(monkeypatch):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import signals
-from problems import marks_beyond
+from problems import marks_beyond, solved
 
-from spade_cli.restore import Settings, material, restore
+from spade_cli.restore import Settings, material
 from spade_cli.restore.channels import damaged_groups
 from spade_cli.restore.recipes import segment_sizes
 from spade_cli.restore.segments import Segment
@@ -21,7 +21,7 @@ def clipped(clean, percent):
 
 
 def restored(clean, percent, **flags):
-    return np.concatenate([*restore([clipped(clean, percent)], rate_hz=RATE_HZ, settings=Settings(**flags))])
+    return solved(*clipped(clean, percent), RATE_HZ, **flags)
 
 
 def gains_db(clean, percent, **flags):
@@ -76,12 +76,7 @@ def test_an_intact_channel_helps_a_clipped_one():
     source = signals.drums(2)
     clean = source * [1, 0.4] + 1e-3 * rng.standard_normal((len(source), 2))
     y, marks = np.clip(clean, -0.4, 0.4), marks_beyond(clean, 0.4)
-    together, alone = (
-        np.concatenate(
-            [*restore([(y, marks)], rate_hz=RATE_HZ, settings=Settings(independent_channels=flag))]
-        )
-        for flag in (False, True)
-    )
+    together, alone = (solved(y, marks, RATE_HZ, independent_channels=flag) for flag in (False, True))
     assert signals.sdr_db(clean, together) > signals.sdr_db(clean, alone) + 5
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import signals
-from problems import marks_beyond
+from problems import marks_beyond, solved
 
 from spade_cli import solvers
-from spade_cli.restore import PRESETS, Settings, restore
+from spade_cli.restore import PRESETS, Settings
 from spade_cli.restore.channels import Group
 from spade_cli.restore.condensing import condensed
 from spade_cli.restore.learned import ALL_VIEWS, Round
@@ -18,8 +18,7 @@ RATE_HZ = 44100
 
 
 def repaired(clean, level, **flags):
-    marked = np.clip(clean, -level, level), marks_beyond(clean, level)
-    return np.concatenate([*restore([marked], rate_hz=RATE_HZ, settings=Settings(**flags))])
+    return solved(np.clip(clean, -level, level), marks_beyond(clean, level), RATE_HZ, **flags)
 
 
 def with_two_bursts():

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import signals
-from problems import marks_beyond
+from problems import marks_beyond, solved
 
-from spade_cli.restore import PRESETS, Settings, channels, restore, segment_repair
+from spade_cli.restore import PRESETS, channels, segment_repair
 from spade_cli.solvers import native, refinement
 
 RATE_HZ = 8000
@@ -45,8 +45,8 @@ def chord():
 
 def gain_db(clean, percent, preset):
     levels = np.quantile(np.abs(clean), 1 - percent / 100, axis=0)
-    y, settings = np.clip(clean, -levels, levels), Settings(preset=preset)
-    x = np.concatenate([*restore([(y, marks_beyond(clean, levels))], rate_hz=RATE_HZ, settings=settings)])
+    y = np.clip(clean, -levels, levels)
+    x = solved(y, marks_beyond(clean, levels), RATE_HZ, preset=preset)
     return np.mean(10 * np.log10(np.sum((clean - y) ** 2, axis=0) / np.sum((clean - x) ** 2, axis=0)))
 
 
@@ -103,9 +103,7 @@ def test_channels_are_brought_to_one_level(monkeypatch):
     y, marks = np.clip(clean, -0.7, 0.7), marks_beyond(clean, 0.7)
 
     def sdr_db():
-        return signals.sdr_db(
-            clean, np.concatenate([*restore([(y, marks)], rate_hz=RATE_HZ, settings=Settings())])
-        )
+        return signals.sdr_db(clean, solved(y, marks, RATE_HZ))
 
     levelled_db = sdr_db()
     monkeypatch.setattr(channels, "_rms", lambda y: np.ones(len(y)))
