@@ -21,7 +21,10 @@ _EXAMPLES_PER_HELD_OUT = 40
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--threads", type=click.IntRange(1), default=1, show_default=True)
-def main(corpus: Path, folder: Path, steps: int, examples: int, seed: int, threads: int) -> None:
+@click.option("--further", is_flag=True, help="Start from the package's weights, not from chance.")
+def main(
+    corpus: Path, folder: Path, steps: int, examples: int, seed: int, threads: int, further: bool
+) -> None:
     """Train the learned stage on the clean recordings in CORPUS, and write FOLDER/weights.npz.
 
     FOLDER also keeps the examples and a checkpoint, so the same command resumes an interrupted run.
@@ -39,6 +42,7 @@ def main(corpus: Path, folder: Path, steps: int, examples: int, seed: int, threa
         folder,
         steps=steps,
         seed=seed,
+        further=further,
         say=click.echo,
     )
 

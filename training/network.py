@@ -1,4 +1,4 @@
-"""The network of spade_cli/solvers/network.py in PyTorch, and its export."""
+"""The network of spade_cli/solvers/network.py in PyTorch, and its file."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -75,6 +75,24 @@ def export(networks: Mapping[str, Any], path: Path) -> None:
             f"{name}.{field}": matrix.contiguous().half().numpy() for field, matrix in matrices.items()
         }
     np.savez(path, allow_pickle=False, **arrays)
+
+
+def load(networks: Mapping[str, Any], path: Path) -> None:
+    """The reverse of `export`."""
+    with np.load(path) as arrays:
+        for name, network in networks.items():
+            for field in ("first", "whole", "last"):
+                _fill(getattr(network, field), torch.tensor(arrays[f"{name}.{field}"]))
+            for field in ("mixes", "backs"):
+                for layer, matrix in zip(getattr(network, field), arrays[f"{name}.{field}"], strict=True):
+                    _fill(layer, torch.tensor(matrix))
+
+
+@torch.no_grad()
+def _fill(layer: nn.Linear, matrix: Tensor) -> None:
+    layer.weight.copy_(matrix[: layer.in_features].T)
+    if layer.bias is not None:
+        layer.bias.copy_(matrix[-1])
 
 
 def _matrix(layer: nn.Linear) -> Tensor:

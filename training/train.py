@@ -11,13 +11,15 @@ from torch import Tensor
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, TWO_VIEWS, Round
+from spade_cli.solvers.network import WEIGHTS
 from training.batches import Batch, batch
 from training.examples import Example
 from training.model import Stage
-from training.network import export
+from training.network import export, load
 from training.optimiser import Soap
 
 _LEARNING_RATE = 3e-3  # at 1e-2 it learns half as much
+_FURTHER_LEARNING_RATE = 1.5e-3  # from finished weights; higher undoes more of them first
 _WARM_UP_STEPS = 50
 _DECAY_SHARE = 0.75  # of the steps, over which the learning rate falls to nothing
 _AVERAGED_STEPS = 100
@@ -69,11 +71,17 @@ def train(
     *,
     steps: int,
     seed: int,
+    further: bool,
     say: Callable[[str], object],
 ) -> None:
-    """Go on from the checkpoint in `folder`, and keep there as weights.npz what does best on `held_out`."""
+    """Go on from the checkpoint in `folder`, and keep there as weights.npz what does best on `held_out`.
+
+    `further` starts from the package's weights, which are kept unless they are beaten.
+    """
     torch.manual_seed(seed)
     stage = Stage()
+    if further:
+        load(stage.networks, WEIGHTS)
     averaged = AveragedModel(stage, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / _AVERAGED_STEPS))
     optimiser = Soap(stage.parameters())
     done, best_db, checkpoint = 0, -np.inf, folder / "checkpoint.pt"
@@ -81,27 +89,24 @@ def train(
         done, best_db, own, mean, optimiser.state = torch.load(checkpoint)
         stage.load_state_dict(own)
         averaged.load_state_dict(mean)
+    elif further:
+        best_db = _mean_held_out_db(stage, held_out, say)
+        export(stage.networks, folder / "weights.npz")
 
     speech, other = ([e for e in examples if (e.kind in _SPOKEN) == wanted] for wanted in (True, False))
     shelves = [_Shelf(*shelf) for shelf in ((speech, _SPEECH_SAMPLES), (other, _OTHER_SAMPLES)) if shelf[0]]
-    recent_db = []
+    rate, recent_db = _FURTHER_LEARNING_RATE if further else _LEARNING_RATE, []
     for step in range(done + 1, steps + 1):
         random = np.random.default_rng([seed, step])
         stage.zero_grad()
         recent_db.append([_add_gradient(stage, *shelf.draw(random)) for shelf in shelves])
         if torch.nn.utils.clip_grad_norm_(stage.parameters(), 1).isfinite():
-            optimiser.step(
-                _LEARNING_RATE * min(step / _WARM_UP_STEPS, 1, (1 - (step - 1) / steps) / _DECAY_SHARE)
-            )
+            optimiser.step(rate * min(step / _WARM_UP_STEPS, 1, (1 - (step - 1) / steps) / _DECAY_SHARE))
         averaged.update_parameters(stage)
 
         if step % _CHECK_EVERY_STEPS == 0 or step == steps:
-            gains_db = held_out_gains_db(averaged.module, held_out)
-            say(
-                "held out: "
-                + ", ".join(f"{kind} {np.mean(gains):+.2f} dB" for kind, gains in sorted(gains_db.items()))
-            )
-            if (mean_db := float(np.concatenate(list(gains_db.values())).mean())) > best_db:
+            mean_db = _mean_held_out_db(averaged.module, held_out, say)
+            if mean_db > best_db:
                 best_db = mean_db
                 export(averaged.module.networks, folder / "weights.npz")
         if step % _SAVE_EVERY_STEPS == 0 or step == steps:
@@ -113,6 +118,13 @@ def train(
                 + " and ".join(f"{db:+.2f} dB" for db in np.mean(recent_db, axis=0))
             )
             recent_db.clear()
+
+
+def _mean_held_out_db(stage: Stage, examples: Sequence[Example], say: Callable[[str], object]) -> float:
+    gains_db = held_out_gains_db(stage, examples)
+    by_kind = (f"{kind} {np.mean(gains):+.2f} dB" for kind, gains in sorted(gains_db.items()))
+    say(f"held out: {', '.join(by_kind)}")
+    return float(np.concatenate(list(gains_db.values())).mean())
 
 
 @torch.no_grad()

@@ -104,6 +104,18 @@ def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
         assert whole["first-middle.last"][-1].any()  # this bias starts at zero
 
 
+def test_further_training_starts_from_the_packages_weights_and_keeps_them_unless_beaten(
+    tmp_path, monkeypatch
+):
+    scores_db = iter([1.0, 0.9])
+    monkeypatch.setattr(train, "held_out_gains_db", lambda *_: {"music": [next(scores_db)]})
+    monkeypatch.setattr(train, "_OTHER_SAMPLES", 1)
+    monkeypatch.setattr(train, "_WARM_UP_STEPS", 1)
+    train.train([example(1)], [], tmp_path, steps=3, seed=0, further=True, say=print)
+    with np.load(tmp_path / "weights.npz") as kept, np.load(network.WEIGHTS) as shipped:
+        assert all(np.array_equal(kept[name], shipped[name]) for name in shipped)
+
+
 def test_a_folder_without_recordings_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(torch, "set_flush_denormal", lambda _: None)
     result = CliRunner().invoke(command.main, [str(tmp_path), str(tmp_path / "run")])
