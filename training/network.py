@@ -12,7 +12,7 @@ from torch.nn import functional
 
 from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS
-from spade_cli.solvers.network import REACHES
+from spade_cli.solvers.network import REACHES, Values, trained
 from training.frames import Frames
 
 
@@ -77,22 +77,22 @@ def export(networks: Mapping[str, Any], path: Path) -> None:
     np.savez(path, allow_pickle=False, **arrays)
 
 
-def load(networks: Mapping[str, Any], path: Path) -> None:
-    """The reverse of `export`."""
-    with np.load(path) as arrays:
-        for name, network in networks.items():
-            for field in ("first", "whole", "last"):
-                _fill(getattr(network, field), torch.tensor(arrays[f"{name}.{field}"]))
-            for field in ("mixes", "backs"):
-                for layer, matrix in zip(getattr(network, field), arrays[f"{name}.{field}"], strict=True):
-                    _fill(layer, torch.tensor(matrix))
+def load_shipped(networks: Mapping[str, Any]) -> None:
+    """Give them the package's weights."""
+    for name, network in networks.items():
+        shipped = trained(name)
+        for field in ("first", "whole", "last"):
+            _fill(getattr(network, field), getattr(shipped, field))
+        for field in ("mixes", "backs"):
+            for layer, matrix in zip(getattr(network, field), getattr(shipped, field), strict=True):
+                _fill(layer, matrix)
 
 
 @torch.no_grad()
-def _fill(layer: nn.Linear, matrix: Tensor) -> None:
-    layer.weight.copy_(matrix[: layer.in_features].T)
+def _fill(layer: nn.Linear, matrix: Values) -> None:
+    layer.weight.copy_(torch.from_numpy(matrix[: layer.in_features].T))
     if layer.bias is not None:
-        layer.bias.copy_(matrix[-1])
+        layer.bias.copy_(torch.from_numpy(matrix[-1]))
 
 
 def _matrix(layer: nn.Linear) -> Tensor:

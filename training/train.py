@@ -11,11 +11,10 @@ from torch import Tensor
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, TWO_VIEWS, Round
-from spade_cli.solvers.network import WEIGHTS
 from training.batches import Batch, batch
 from training.examples import Example
 from training.model import Stage
-from training.network import export, load
+from training.network import export, load_shipped
 from training.optimiser import Soap
 
 _LEARNING_RATE = 3e-3  # at 1e-2 it learns half as much
@@ -81,7 +80,7 @@ def train(
     torch.manual_seed(seed)
     stage = Stage()
     if further:
-        load(stage.networks, WEIGHTS)
+        load_shipped(stage.networks)
     averaged = AveragedModel(stage, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / _AVERAGED_STEPS))
     optimiser = Soap(stage.parameters())
     done, best_db, checkpoint = 0, -np.inf, folder / "checkpoint.pt"
@@ -95,7 +94,8 @@ def train(
 
     speech, other = ([e for e in examples if (e.kind in _SPOKEN) == wanted] for wanted in (True, False))
     shelves = [_Shelf(*shelf) for shelf in ((speech, _SPEECH_SAMPLES), (other, _OTHER_SAMPLES)) if shelf[0]]
-    rate, recent_db = _FURTHER_LEARNING_RATE if further else _LEARNING_RATE, []
+    rate = _FURTHER_LEARNING_RATE if further else _LEARNING_RATE
+    recent_db = []
     for step in range(done + 1, steps + 1):
         random = np.random.default_rng([seed, step])
         stage.zero_grad()

@@ -4,6 +4,7 @@ import signals
 import soundfile as sf
 import soxr
 from matplotlib.figure import Figure
+from problems import solved
 
 from spade_cli.errors import SpadeError, UsageError
 from spade_cli.measure.experiments import figures
@@ -11,7 +12,6 @@ from spade_cli.measure.experiments.grid import Grid, Run
 from spade_cli.measure.experiments.sounds import prepare
 from spade_cli.measure.experiments.tables import read_table
 from spade_cli.measure.experiments.trials import run_trials
-from spade_cli.restore import Settings, restore
 
 
 @pytest.fixture
@@ -63,9 +63,7 @@ def test_a_trial_scores_the_products_own_repair(clean, tmp_path):
     )
     x = np.concatenate(list(sound.chunks()))
     y, marks = np.clip(x, -0.3, 0.3), (x >= 0.3).astype(np.int8) - (x <= -0.3)
-    z = np.concatenate(
-        list(restore([(y, marks)], rate_hz=16000, settings=Settings(preset="paper", algorithm="s-spade")))
-    )
+    z = solved(y, marks, 16000, preset="paper", algorithm="s-spade")
     assert trial.score.delta_db == pytest.approx(signals.sdr_db(x, z) - signals.sdr_db(x, y))
     assert trial.block_sdrs_db == pytest.approx(
         {at: signals.sdr_db(x[at:][:2048], z[at:][:2048]) for at in (0, 2048)}

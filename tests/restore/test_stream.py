@@ -8,7 +8,7 @@ import pytest
 import signals
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import marks_beyond
+from problems import marks_beyond, solved
 
 from spade_cli.restore import ALGORITHMS, PRESETS, Settings, restore, stream
 from spade_cli.restore.segments import SegmentSizes
@@ -120,7 +120,7 @@ def test_any_rate(rate_hz):
     clean = signals.music(1.5, channels=2)
     y, level = signals.clip_percent(clean, 3)
     marks = marks_beyond(y, level)
-    x = np.concatenate([*restore([(y, marks)], rate_hz=rate_hz, settings=Settings())])
+    x = solved(y, marks, rate_hz)
     assert_consistent(x, y, marks)
     assert signals.sdr_db(clean, x) > signals.sdr_db(clean, y) + 5
 
