@@ -6,7 +6,7 @@ import click
 import torch
 
 from training.corpus import FOLDERS, Corpus
-from training.examples import draw_examples
+from training.examples import FOR_LARGE, FOR_SMALL, draw_examples
 from training.train import train
 
 _EXAMPLES_PER_HELD_OUT = 40
@@ -22,8 +22,9 @@ _EXAMPLES_PER_HELD_OUT = 40
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--threads", type=click.IntRange(1), default=1, show_default=True)
 @click.option("--further", is_flag=True, help="Start from the package's weights, not from chance.")
+@click.option("--large", is_flag=True, help="Train the networks of the preset best.")
 def main(
-    corpus: Path, folder: Path, steps: int, examples: int, seed: int, threads: int, further: bool
+    corpus: Path, folder: Path, steps: int, examples: int, seed: int, threads: int, further: bool, large: bool
 ) -> None:
     """Train the learned stage on the clean recordings in CORPUS, and write FOLDER/weights.npz.
 
@@ -36,13 +37,15 @@ def main(
         raise click.UsageError(f"{corpus} has no recordings in folders named {', '.join(FOLDERS)}")
     folder.mkdir(parents=True, exist_ok=True)
     click.echo(f"making {examples} examples")
+    curriculum = FOR_LARGE if large else FOR_SMALL
     train(
-        draw_examples(seen, examples, [seed, 0], folder),
-        draw_examples(unseen, max(examples // _EXAMPLES_PER_HELD_OUT, 2), [seed, 1], folder),
+        draw_examples(seen, curriculum, examples, [seed, 0], folder),
+        draw_examples(unseen, curriculum, max(examples // _EXAMPLES_PER_HELD_OUT, 2), [seed, 1], folder),
         folder,
         steps=steps,
         seed=seed,
         further=further,
+        large=large,
         say=click.echo,
     )
 

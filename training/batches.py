@@ -14,6 +14,8 @@ from training.examples import Example
 
 # Estimates are mostly too low. Some are raised, so that the networks must look before they raise one.
 _OVERSHOT_SHARE = 0.06
+# A recording's SDR is set by its worst moments, so clips are drawn by their error, but for this share.
+_EVEN_SHARE = 0.15
 
 
 class Batch(NamedTuple):
@@ -43,13 +45,14 @@ def batch(examples: Sequence[Example], length: int, margin: int, random: Generat
         bounds, total = example.y[rows, times], example.y.shape[1]
         situations.append(Situation.of(example.y, rows, times, example.steps))
         level, start = situations[-1].level, 0
+        errors = (example.estimate - example.ideal).astype(np.float64) ** 2 + 1e-20
         if random:
             level *= float(random.choice([-1, 1])) * math.exp(random.normal(0, 0.1))
-            centre = random.choice(times) + random.integers(-length // 4, length // 4)
+            chances = (1 - _EVEN_SHARE) * errors / errors.sum() + _EVEN_SHARE / len(errors)
+            centre = random.choice(times, p=chances) + random.integers(-length // 4, length // 4)
             start = int(np.clip(centre - length // 2, 0, total - length))
         signals.append(example.rotation @ example.y[:, start : start + length] / np.float32(level))
-        # A recording's SDR is set by its worst moments, so an easy clip must count for less.
-        error = float(np.sum((example.estimate - example.ideal) ** 2))
+        error = float(errors.sum())  # an easy clip counts for less
         floors.append((example.unmarked_error + 0.2 * error * bool(random)) * length / total / level**2)
 
         inside = (start <= times) & (times < start + length)

@@ -28,9 +28,11 @@ class Overload(NamedTuple):
     marks: NDArray[np.int8]
 
 
-def overload(random: Generator, clean: Sound, rate_hz: int) -> Overload:
-    kind = str(random.choice(list(_CHANCES), p=list(_CHANCES.values())))
-    if kind != "flat":
+def overload(random: Generator, clean: Sound, rate_hz: int, *, heavy: bool = False) -> Overload:
+    kind = "flat" if heavy else str(random.choice(list(_CHANCES), p=list(_CHANCES.values())))
+    if heavy:
+        share = _share_for_sdr(clean, log_uniform(random, 0.7, 11))
+    elif kind != "flat":
         share = log_uniform(random, 0.005, 0.4)
     else:
         share = random.uniform(0.15, 0.9) if random.random() < 0.22 else log_uniform(random, 4e-4, 0.3)
@@ -59,3 +61,11 @@ def overload(random: Generator, clean: Sound, rate_hz: int) -> Overload:
     # Exact tops have their true marks; the others get those of a plain threshold.
     marks = take.marks if threshold == 1 else (y >= threshold).astype(np.int8) - (y <= -threshold)
     return Overload(take.ideal.T, y.T, marks.T)
+
+
+def _share_for_sdr(clean: Sound, sdr_db: float) -> float:
+    """The share of the samples that clip, when clipping leaves this SDR."""
+    sizes = np.sort(np.abs(clean), axis=None)[::-1]
+    counts = np.arange(1, len(sizes) + 1)
+    lost = np.cumsum(sizes**2) - 2 * sizes * np.cumsum(sizes) + counts * sizes**2
+    return float(np.mean(lost < np.sum(sizes**2) * 10 ** (-sdr_db / 10)))

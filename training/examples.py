@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from spade_cli.arrays import Rows
 from spade_cli.restore import PRESETS, Settings
 from spade_cli.restore.channels import Group, damaged_groups
+from spade_cli.restore.learned import correct
 from spade_cli.restore.recipes import recipe
 from spade_cli.restore.segment_repair import unlearned_estimates
 from spade_cli.restore.segments import Segment
@@ -25,7 +26,15 @@ from training.scenes import KINDS, scene
 _SHARD_SIZE = 100
 _SECONDS = 2.5
 
-# (kind of sound, rate, channels): chance. Low rates and mono teach the most for their time.
+
+class Curriculum(NamedTuple):
+    sounds: dict[tuple[str, int, int], float]  # (kind of sound, rate, channels): chance
+    presets: dict[str, float]  # the chance of each
+    heavy_share: float = 0.0  # clipped flat to an SDR of 11 dB or less, besides those that are so by chance
+    after_small: bool = False  # the examples' estimates have been through the small networks
+
+
+# Low rates and mono teach the most for their time.
 _MIX = {
     ("speech", 16000, 1): 0.4,
     ("voice", 16000, 1): 0.04,
@@ -43,7 +52,24 @@ _MIX = {
     ("drums", 22050, 2): 0.02,
     ("drums", 44100, 1): 0.04,
 }
-_PRESETS = {"fast": 0.2, "balanced": 0.7, "best": 0.1}
+_HEAVY_MIX = {
+    ("speech", 16000, 1): 0.46,
+    ("speech", 8000, 1): 0.01,
+    ("speech", 48000, 1): 0.06,
+    ("other", 16000, 1): 0.02,
+    ("music", 22050, 2): 0.05,
+    ("music", 44100, 2): 0.03,
+    ("music", 44100, 1): 0.02,
+    ("arranged", 22050, 1): 0.08,
+    ("arranged", 22050, 2): 0.02,
+    ("arranged", 44100, 1): 0.07,
+    ("drums", 22050, 1): 0.07,
+    ("drums", 22050, 2): 0.04,
+    ("drums", 44100, 1): 0.07,
+}
+FOR_SMALL = Curriculum(_MIX, {"fast": 0.2, "balanced": 0.7, "best": 0.1})
+# `best` takes eight times as long, and on voices errs in much the same way.
+FOR_LARGE = Curriculum(_HEAVY_MIX, {"balanced": 0.75, "best": 0.25}, heavy_share=0.55, after_small=True)
 
 
 class Example(NamedTuple):
@@ -56,41 +82,47 @@ class Example(NamedTuple):
     marks: NDArray[np.int8]
     rotation: NDArray[np.float32]
     ideal: NDArray[np.float32]
-    rough: NDArray[np.float32]  # SPADE's result
-    estimate: NDArray[np.float32]  # the refinement's
+    rough: NDArray[np.float32]  # SPADE's result; or, after the small networks, the refinement's
+    estimate: NDArray[np.float32]  # the refinement's, or theirs
     unmarked_error: float  # the energy of the damage that no repair can reach
 
 
-def draw_examples(corpus: Corpus, count: int, seed: list[int], cache: Path) -> list[Example]:
+def draw_examples(
+    corpus: Corpus, curriculum: Curriculum, count: int, seed: list[int], cache: Path
+) -> list[Example]:
     """The examples of this seed. They are made once for these presets, and kept in the folder `cache`."""
     sizes = [min(count - first, _SHARD_SIZE) for first in range(0, count, _SHARD_SIZE)]
-    return [example for i, size in enumerate(sizes) for example in _shard(corpus, size, [*seed, i], cache)]
+    return [
+        example
+        for i, size in enumerate(sizes)
+        for example in _shard(corpus, curriculum, size, [*seed, i], cache)
+    ]
 
 
-def _shard(corpus: Corpus, size: int, seed: list[int], cache: Path) -> list[Example]:
+def _shard(corpus: Corpus, curriculum: Curriculum, size: int, seed: list[int], cache: Path) -> list[Example]:
     # An example holds a preset's repair, so it is stale once that preset is retuned.
-    presets = zlib.crc32(repr([(PRESETS[name], chance) for name, chance in _PRESETS.items()]).encode())
+    presets = zlib.crc32(repr([curriculum, *(PRESETS[name] for name in curriculum.presets)]).encode())
     path = cache / f"{size}-examples-{'-'.join(map(str, seed))}-{presets:08x}.pickle"
     if not path.exists():
         random = np.random.default_rng(seed)
         made: list[Example] = []
         while len(made) < size:
-            made += _draw(random, corpus)
+            made += _draw(random, corpus, curriculum)
         path.with_suffix(".part").write_bytes(pickle.dumps(made[:size]))
         path.with_suffix(".part").replace(path)
     return list(pickle.loads(path.read_bytes()))
 
 
-def _draw(random: Generator, corpus: Corpus) -> list[Example]:
-    kind, rate_hz, channels = list(_MIX)[random.choice(len(_MIX), p=list(_MIX.values()))]
+def _draw(random: Generator, corpus: Corpus, curriculum: Curriculum) -> list[Example]:
+    sounds, presets = curriculum.sounds, curriculum.presets
+    kind, rate_hz, channels = list(sounds)[random.choice(len(sounds), p=list(sounds.values()))]
     if (folder := KINDS[kind]) and not corpus.has(folder):
         return []
-    hurt = overload(
-        random, scene(random, corpus, kind, rate_hz, (channels, int(_SECONDS * rate_hz))), rate_hz
-    )
+    clean = scene(random, corpus, kind, rate_hz, (channels, int(_SECONDS * rate_hz)))
+    hurt = overload(random, clean, rate_hz, heavy=random.random() < curriculum.heavy_share)
     whole = slice(0, hurt.damaged.shape[1])
     segment = Segment(hurt.damaged.T, hurt.marks.T, 0, whole, whole)
-    preset = str(random.choice(list(_PRESETS), p=list(_PRESETS.values())))
+    preset = str(random.choice(list(presets), p=list(presets.values())))
     examples = []
     for group in damaged_groups(segment, together=True, exact_scales=False):
         ideal = (hurt.ideal[[columns[0] for columns in group.columns]] / group.scales[:, None]).astype(
@@ -98,6 +130,12 @@ def _draw(random: Generator, corpus: Corpus) -> list[Example]:
         )
         marked = group.marks != 0
         rough, estimate, steps = _repair(random, group, preset, rate_hz)
+        if curriculum.after_small:
+            rounds = recipe(Settings(preset=preset), rate_hz, group).rounds
+            small = correct(
+                group, rough, estimate, rounds, rate_hz=rate_hz, refinement_steps=steps, stop=Event()
+            )
+            rough, estimate = estimate, small
         kept = ideal[marked], rough[marked], estimate[marked]
         beyond_reach = float(np.sum((ideal - group.y)[~marked] ** 2))
         examples.append(

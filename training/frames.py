@@ -23,13 +23,19 @@ class Frames:
         self.indices = held.nonzero()[:, 0]  # a frame starts at its index times the hop
         self.clips = self.indices * self.hop // batch.length
         self.count = len(self.indices)
-        self.places = torch.where(held, held.cumsum(0) - 1, self.count)  # of each index; `count` if not held
+        places = torch.where(held, held.cumsum(0) - 1, self.count)  # of each index; `count` if not held
 
         # Each marked sample lies in two frames. Those that are not held share one spare frame.
         offsets = batch.times % self.hop
         offsets = torch.stack([offsets, offsets + self.hop])
-        self._at = (self.places[torch.stack([blocks, blocks - 1])] * size + offsets).flatten()
+        self._at = (places[torch.stack([blocks, blocks - 1])] * size + offsets).flatten()
         self._gains = batch.axes[:, None] * self.window[offsets] / size**0.5
+
+    def shifted(self, by: int) -> Tensor:
+        """The place of the frame so many hops on from each; `count` if it or one between is not held."""
+        places = torch.arange(self.count) + by
+        is_near = self.indices[places.clamp(0, self.count - 1)] == self.indices + by
+        return torch.where(is_near & (places >= 0) & (places < self.count), places, self.count)
 
     def analyse_signal(self, signal: Tensor, indices: Tensor) -> Tensor:
         frames = signal.unfold(1, self.size, self.hop).index_select(1, indices)

@@ -12,9 +12,10 @@ from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS, TINY
 from training.batches import Batch
 from training.frames import Frames
-from training.network import Network
+from training.network import Network, Shape
 
-_SHAPES = ((32, 4), (48, 5))  # width and layers, of the first round and of the later ones
+_SMALL = {"first": Shape(width=32, layers=4, wholes=1), "later": Shape(width=48, layers=5, wholes=1)}
+_LARGE = {"large": Shape(width=64, layers=9, wholes=8)}
 
 
 class _Guess(NamedTuple):
@@ -24,10 +25,11 @@ class _Guess(NamedTuple):
 
 
 class LearnedStage(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, *, large: bool = False) -> None:
         super().__init__()
+        self.large, shapes = large, _LARGE if large else _SMALL
         self.networks = nn.ModuleDict(
-            {network_name(n, view): Network(*shape) for n, shape in enumerate(_SHAPES) for view in WINDOWS_S}
+            {f"{name}-{view}": Network(shape) for name, shape in shapes.items() for view in WINDOWS_S}
         )
 
     def forward(self, batch: Batch, round_: Round, rounds: int) -> list[Tensor]:
@@ -46,9 +48,8 @@ class LearnedStage(nn.Module):
                 ]
                 conditions = torch.tensor(given)[frames.clips]
                 spectra = frames.analyse(estimate), m, frames.analyse(estimate - previous)
-                guesses.append(
-                    _guess(self.networks[network_name(number, view)], frames, signal, spectra, conditions)
-                )
+                network = self.networks[network_name(number, round_._replace(large=self.large), view)]
+                guesses.append(_guess(network, frames, signal, spectra, conditions))
             estimates.append(
                 batch.polarities * (batch.polarities * (estimates[-1] + _fit(batch, views, guesses))).relu()
             )

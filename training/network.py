@@ -1,8 +1,9 @@
 """The network of spade_cli/solvers/network.py in PyTorch, and its file."""
 
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,15 +16,22 @@ from spade_cli.solvers.network import REACHES, Values, trained
 from training.frames import Frames
 
 
+class Shape(NamedTuple):
+    width: int
+    layers: int
+    wholes: int  # the first layers, which also see the mean of their frame
+
+
 class Network(nn.Module):
-    def __init__(self, width: int, layers: int) -> None:
+    def __init__(self, shape: Shape) -> None:
         super().__init__()
+        width, layers, wholes = shape
         if layers > len(REACHES):
             raise ValueError(f"a network has at most {len(REACHES)} layers, not {layers}")
         self.first = nn.Linear(PATCH * FEATURES + CONDITIONS, width)
         self.mixes = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(layers))
         self.backs = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(layers))
-        self.whole = nn.Linear(width, width, bias=False)
+        self.whole = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(wholes))
         self.last = nn.Linear(width, PATCH * OUTPUTS)
         self.usual_size = nn.Buffer(torch.zeros(()))
         # Small, but not zero: conjugate gradients on nothing give 0/0, and nothing would be learned.
@@ -35,16 +43,16 @@ class Network(nn.Module):
         state = self.first(tokens)
         reaches = REACHES[: len(self.mixes)]
         for layer, (mix, back, reach) in enumerate(zip(self.mixes, self.backs, reaches, strict=True)):
-            if reach:
+            if reach > 0:
                 padded = functional.pad(state, (0, 0, reach, reach))
                 before, after = padded[:, :, : state.shape[2]], padded[:, :, 2 * reach :]
             else:
                 padded = functional.pad(state, (0, 0, 0, 0, 0, 1))
-                before, after = (padded.index_select(1, frames.places[frames.indices + s]) for s in (-1, 1))
+                before, after = (padded.index_select(1, frames.shifted(by)) for by in (reach, -reach))
             hidden = mix(torch.cat([before, state, after], 3)).relu()
             state = state + back(hidden)
-            if layer == 0:
-                state = state + self.whole(hidden.mean(2, keepdim=True))
+            if layer < len(self.whole):
+                state = state + self.whole[layer](hidden.mean(2, keepdim=True))
         outputs: Tensor = self.last(state)
         if outputs.requires_grad:
             outputs.register_hook(partial(self._tame, state.detach(), frames.clips))
@@ -70,31 +78,38 @@ def export(networks: nn.ModuleDict, path: Path) -> None:
     """Write the file that the package reads, in half precision."""
     arrays: dict[str, Any] = {}
     for name, network in networks.items():
-        matrices = {field: _matrix(getattr(network, field)) for field in ("first", "whole", "last")}
-        for field in ("mixes", "backs"):
+        matrices = {field: _matrix(getattr(network, field)) for field in ("first", "last")}
+        for field in ("mixes", "backs", "whole"):
             matrices[field] = torch.stack([_matrix(layer) for layer in getattr(network, field)])
+        matrices["whole"] = matrices["whole"].flatten(0, 1)
         arrays |= {
             f"{name}.{field}": matrix.contiguous().half().numpy() for field, matrix in matrices.items()
         }
     np.savez(path, allow_pickle=False, **arrays)
 
 
-def load_shipped(networks: nn.ModuleDict) -> None:
-    """Give them the package's weights."""
+def load_shipped(networks: nn.ModuleDict, *, grown: bool = False) -> None:
+    """Give them the package's weights. If `grown`, large networks get those of the later rounds."""
     for name, network in networks.items():
-        shipped = trained(name)
-        for field in ("first", "whole", "last"):
-            _fill(getattr(network, field), getattr(shipped, field))
-        for field in ("mixes", "backs"):
-            for layer, matrix in zip(getattr(network, field), getattr(shipped, field), strict=True):
-                _fill(layer, matrix)
+        shipped = trained(name.replace("large", "later") if grown else name)
+        width = len(shipped.backs[0])
+        _fill(network.first, shipped.first)
+        _fill(network.last, shipped.last)
+        for mix, matrix in zip(network.mixes, shipped.mixes, strict=not grown):
+            _fill(mix, matrix, parts=3)
+        for layers, matrices in ((network.backs, shipped.backs), (network.whole, shipped.whole)):
+            for layer, matrix in zip_longest(layers, matrices.reshape(-1, width, width)):
+                _fill(layer, np.zeros((width, width), np.float32) if matrix is None else matrix)
 
 
 @torch.no_grad()
-def _fill(layer: nn.Linear, matrix: Values) -> None:
-    layer.weight.copy_(torch.from_numpy(matrix[: layer.in_features].T))
+def _fill(layer: nn.Linear, matrix: Values, parts: int = 1) -> None:
+    """The matrix's outputs ignore any inputs that it lacks, so a wider network computes the same."""
+    values, outputs = torch.from_numpy(matrix), matrix.shape[1]
     if layer.bias is not None:
-        layer.bias.copy_(torch.from_numpy(matrix[-1]))
+        layer.bias[:outputs], values = values[-1], values[:-1]
+    own = layer.weight[:outputs].zero_().view(outputs, parts, -1)
+    own[..., : len(values) // parts] = values.T.reshape(outputs, parts, -1)
 
 
 def _matrix(layer: nn.Linear) -> Tensor:

@@ -83,7 +83,7 @@ def _instrument(random: Generator, corpus: Corpus, rate_hz: int) -> Instrument:
 
 def _rhythm(random: Generator, corpus: Corpus, rate_hz: int, length: int) -> Sound:
     stroke: Wave
-    if corpus.has("hits") and random.random() < 0.4:
+    if corpus.has("hits") and random.random() < 0.75:
         stroke = excerpt(random, corpus.pick(random, "hits"), rate_hz, length, log_uniform(random, 0.5, 1.4))[
             0
         ]

@@ -26,16 +26,17 @@ _AVERAGED_STEPS = 100
 _SAVE_EVERY_STEPS, _CHECK_EVERY_STEPS = 100, 1000
 _SPOKEN = ("speech", "voice")
 _CLIP_WINDOWS = 8  # the length of a clip, in its longest windows
-_SPEECH_SAMPLES, _OTHER_SAMPLES = 65536, 98304  # in a batch
+# In a batch of speech, and of other sound. The large networks trade them for more steps.
+_SAMPLES, _LARGE_SAMPLES = (65536, 98304), (49152, 32768)
 
 
 class _Shelf:
     """Examples to draw batches from."""
 
-    def __init__(self, examples: Sequence[Example], batch_samples: int) -> None:
+    def __init__(self, examples: Sequence[Example], batch_samples: int, *, large: bool) -> None:
         # Nearly perfect estimates are rare, and the easiest to harm.
         examples = [*examples, *4 * [example for example in examples if _is_nearly_perfect(example)]]
-        self._examples, self._batch_samples = examples, batch_samples
+        self._examples, self._batch_samples, self._large = examples, batch_samples, large
         self._alike = defaultdict(list)
         for example in examples:
             self._alike[example.rate_hz, len(example.y)].append(example)
@@ -44,7 +45,11 @@ class _Shelf:
         """A batch, a round, and how often to repeat it."""
         first = self._examples[int(random.integers(len(self._examples)))]
         pool = self._alike[first.rate_hz, len(first.y)]
-        if first.kind in _SPOKEN:
+        if self._large:
+            is_held = first.kind not in (*_SPOKEN, "drums")
+            round_ = Round(ALL_VIEWS, octave=int(is_held and random.random() < 0.4))
+            repeats = random.choice([1, 2, 3], p=[0.55, 0.35, 0.1])
+        elif first.kind in _SPOKEN:
             round_, repeats = Round(ALL_VIEWS), random.choice([2, 3], p=[0.6, 0.4])
         else:
             views = (ALL_VIEWS, TWO_VIEWS, ONE_VIEW)[random.choice(3, p=[0.3, 0.3, 0.4])]
@@ -72,16 +77,18 @@ def train(
     steps: int,
     seed: int,
     further: bool,
+    large: bool,
     say: Callable[[str], object],
 ) -> None:
     """Go on from the checkpoint in `folder`, and keep there as weights.npz what does best on `held_out`.
 
-    `further` starts from the package's weights, which are kept unless they are beaten.
+    `further` starts from the package's weights, which are kept unless they are beaten. Otherwise the
+    small networks start from chance, and the `large` ones from the package's small ones.
     """
     torch.manual_seed(seed)
-    stage = LearnedStage()
-    if further:
-        load_shipped(stage.networks)
+    stage = LearnedStage(large=large)
+    if further or large:
+        load_shipped(stage.networks, grown=not further)
     averaged = AveragedModel(stage, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / _AVERAGED_STEPS))
     mean_stage = cast(LearnedStage, averaged.module)
     optimiser = Soap(stage.parameters())
@@ -95,8 +102,9 @@ def train(
         export(stage.networks, folder / "weights.npz")
 
     speech, other = ([e for e in examples if (e.kind in _SPOKEN) == wanted] for wanted in (True, False))
-    shelves = [_Shelf(*shelf) for shelf in ((speech, _SPEECH_SAMPLES), (other, _OTHER_SAMPLES)) if shelf[0]]
-    rate = _FURTHER_LEARNING_RATE if further else _LEARNING_RATE
+    sized = zip((speech, other), _LARGE_SAMPLES if large else _SAMPLES, strict=True)
+    shelves = [_Shelf(own, samples, large=large) for own, samples in sized if own]
+    rate = _FURTHER_LEARNING_RATE if further or large else _LEARNING_RATE
     recent_db = []
     for step in range(done + 1, steps + 1):
         random = np.random.default_rng([seed, step])
@@ -136,7 +144,7 @@ def held_out_gains_db(stage: LearnedStage, examples: Sequence[Example]) -> dict[
     """What two rounds add to each whole example, by kind of sound."""
     gains_db = defaultdict(list)
     for example in examples:
-        round_ = Round(ALL_VIEWS if example.kind in (*_SPOKEN, "drums") else ONE_VIEW)
+        round_ = Round(ALL_VIEWS if stage.large or example.kind in (*_SPOKEN, "drums") else ONE_VIEW)
         window = max(round_.windows(example.rate_hz))
         clips = batch([example], example.y.shape[1] // window * window, window, None)
         if clips.free.any():

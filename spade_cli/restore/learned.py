@@ -26,6 +26,7 @@ _LOWEST_BOUND = 0.004  # of the peak; the networks never saw a lower one
 class Round(NamedTuple):
     views: tuple[str, ...]  # of WINDOWS_S; the first should suit the sound best
     octave: int = 0  # doubles their windows
+    large: bool = False  # networks that take three times as long, and go on where the small ones end
 
     def windows(self, rate_hz: int) -> list[int]:
         sizes = (2 ** round(math.log2(WINDOWS_S[view] * rate_hz) + self.octave) for view in self.views)
@@ -61,9 +62,9 @@ class Situation(NamedTuple):
         return [self.effort, self.roughness, number >= 2, stretch, len(round_.views) - 2]
 
 
-def network_name(number: int, view: str) -> str:
+def network_name(number: int, round_: Round, view: str) -> str:
     """The first round has smaller networks than the later ones, since it is often the only one."""
-    return f"{'later' if number else 'first'}-{view}"
+    return f"{'large' if round_.large else 'later' if number else 'first'}-{view}"
 
 
 @cache
@@ -109,7 +110,7 @@ def correct(
                 window=taper(size),
                 offset=int(_OFFSETS[number % len(_OFFSETS)] * size / 2) // 16 * 16,
                 bands=bands(size, rate_hz),
-                network=trained(network_name(number, view)),
+                network=trained(network_name(number, round_, view)),
                 conditions=np.array(situation.conditions(number, round_, view, size / rate_hz), np.float32),
             )
             for view, size in zip(round_.views, round_.windows(rate_hz), strict=True)

@@ -62,6 +62,7 @@ class Learning(NamedTuple):
     together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
     corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     shrinks: bool = False  # the peaks; see agreement.py. It costs a little where the estimates were right
+    large: tuple[Round, ...] = ()  # of the large networks, which follow on the mean of all that
 
 
 class Case(NamedTuple):
@@ -144,8 +145,9 @@ _ONCE_IF_ALONE = Learning(alone=(_FULL,))
 _USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONE_PEAKS = _USUAL._replace(shrinks=True)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
-_AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2)
-_FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True)
+_LARGE = Round(ALL_VIEWS, large=True)
+_AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2, large=(_LARGE,))
+_FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True, large=(_LARGE,) * 3)
 
 PRESETS = {
     "fast": Preset(

@@ -38,6 +38,7 @@ class Recipe(NamedTuple):
     longer_passes: tuple[PassPlan, ...]  # replace those if they agree
     spade_counts: bool
     rounds: tuple[Round, ...]
+    large_rounds: tuple[Round, ...]
     corrects_each: bool
     shrinks: bool
     polish: PassPlan | None
@@ -81,7 +82,15 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     rounds = learning.alone if len(group.y) == 1 else learning.together
     polish = _pass_plan(POLISH, window, density, rate_hz) if density >= POLISH_FROM_DENSITY else None
     return Recipe(
-        blocks, passes, longer, case.spade_counts, rounds, learning.corrects_each, learning.shrinks, polish
+        blocks=blocks,
+        passes=passes,
+        longer_passes=longer,
+        spade_counts=case.spade_counts,
+        rounds=rounds,
+        large_rounds=learning.large,
+        corrects_each=learning.corrects_each,
+        shrinks=learning.shrinks,
+        polish=polish,
     )
 
 

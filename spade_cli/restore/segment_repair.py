@@ -1,5 +1,7 @@
 """Restores one segment: SPADE, the refinement and the learned stage, for each group of channels."""
 
+from functools import partial
+
 import numpy as np
 
 from spade_cli.arrays import Rows, Samples
@@ -14,6 +16,8 @@ from spade_cli.restore.recipes import Recipe, margin_frames, recipe
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
+
+_LARGE_ROUND_SHARE = 0.08  # of a segment's time, for the progress
 
 
 def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork) -> Samples:
@@ -41,18 +45,22 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
 def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
+    large_share = _LARGE_ROUND_SHARE * len(recipe.large_rounds)
+    work, large_work = work.part(1 - large_share), work.part(large_share)
     rough, passes = unlearned_estimates(group, recipe, work.part(0.7))
     if not recipe.rounds or is_settled(group, passes):
         return _mean(passes)
 
-    def corrected(estimate: Rows) -> Rows:
-        steps = sum(plan.steps for plan in recipe.passes)
-        return correct(
-            group, rough, estimate, recipe.rounds, rate_hz=rate_hz, refinement_steps=steps, stop=work.stop
-        )
-
-    results = work.part(0.3).map(corrected, passes if recipe.corrects_each else [_mean(passes)])
+    steps = sum(plan.steps for plan in recipe.passes)
+    corrected = partial(correct, group, rate_hz=rate_hz, refinement_steps=steps, stop=work.stop)
+    results = work.part(0.3).map(
+        partial(corrected, rough, rounds=recipe.rounds), passes if recipe.corrects_each else [_mean(passes)]
+    )
     estimate = _mean(results)
+    if recipe.large_rounds:
+        (estimate,) = large_work.map(
+            partial(corrected, _mean(passes), rounds=recipe.large_rounds), [estimate]
+        )
     if recipe.shrinks:
         estimate = shrunk(group, estimate, results if len(results) > 1 else passes + results)
     return refine(group, estimate, recipe.polish, work.stop) if recipe.polish else estimate

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from itertools import chain
 from threading import Event
 
@@ -12,13 +13,27 @@ from spade_cli.arrays import Marks, Samples
 from spade_cli.restore.presets import PRESETS
 from spade_cli.restore.recipes import segment_sizes
 from spade_cli.restore.segment_repair import repair
-from spade_cli.restore.segments import Segment, cut_segments
+from spade_cli.restore.segments import cut_segments
 from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
 
 _PROGRESS_EVERY_S = 0.1
 # Each thread takes some 20 MB, and more would mostly wait for Python's lock. `paper` needs little of either.
 _MAX_THREADS = 12
+
+
+@dataclass
+class _Job:
+    frames: int
+    work: SegmentWork
+    future: Future[Samples]
+    _reported: int = 0
+
+    def progress(self) -> int:
+        """The frames done since the last call."""
+        share = 1 if self.future.done() else min(sum(self.work.finished_shares), 1)
+        before, self._reported = self._reported, int(self.frames * share)
+        return self._reported - before
 
 
 def restore(
@@ -41,12 +56,18 @@ def restore(
     segments = cut_segments(chain([first], chunks), segment_sizes(settings, rate_hz, first[0].shape[1]))
     threads = min(jobs, _MAX_THREADS)
     pool, stop = ThreadPoolExecutor(jobs if PRESETS[settings.preset].as_published else threads), Event()
+    ahead: deque[_Job] = deque()
 
-    def begin() -> Iterator[tuple[Segment, SegmentWork, Future[Samples]]]:
-        ahead: deque[tuple[Segment, SegmentWork, Future[Samples]]] = deque()
+    def begin() -> Iterator[_Job]:
         for segment in segments:
             work = SegmentWork(pool, stop)
-            ahead.append((segment, work, pool.submit(repair, segment, rate_hz, settings, work)))
+            ahead.append(
+                _Job(
+                    segment.core.stop - segment.core.start,
+                    work,
+                    pool.submit(repair, segment, rate_hz, settings, work),
+                )
+            )
             if len(ahead) > (threads + 2 if jobs > 1 else 0):  # one job means one core, for reading too
                 yield ahead.popleft()
         while ahead:
@@ -54,9 +75,8 @@ def restore(
 
     try:
         tail = first[0][:0]
-        for segment, work, future in begin():
-            frames = segment.core.stop - segment.core.start
-            restored = _await(future, work, frames, on_progress or (lambda _frames: None))
+        for job in begin():
+            restored, frames = _await(job, ahead, on_progress or (lambda _frames: None)), job.frames
             _fade_in(restored, tail)
             tail = restored[frames:]
             yield restored[:frames]
@@ -65,16 +85,12 @@ def restore(
         pool.shutdown(cancel_futures=True)
 
 
-def _await(
-    future: Future[Samples], work: SegmentWork, frames: int, on_progress: Callable[[int], object]
-) -> Samples:
-    reported = 0
-    while wait([future], _PROGRESS_EVERY_S).not_done:
-        done = min(int(frames * sum(work.finished_shares)), frames)
-        on_progress(done - reported)
-        reported = done
-    on_progress(frames - reported)
-    return future.result()
+def _await(job: _Job, later: Iterable[_Job], on_progress: Callable[[int], object]) -> Samples:
+    """Later segments count too, or the progress would stand still and then leap over them."""
+    while wait([job.future], _PROGRESS_EVERY_S).not_done:
+        on_progress(sum(one.progress() for one in (job, *later)))
+    on_progress(job.progress())
+    return job.future.result()
 
 
 def _fade_in(restored: Samples, previous: Samples) -> None:

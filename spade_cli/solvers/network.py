@@ -1,4 +1,4 @@
-"""The learned stage's small network, and the file that holds its weights."""
+"""The learned stage's network, and the files that hold its weights."""
 
 from functools import cache
 from pathlib import Path
@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
+LARGE_WEIGHTS = WEIGHTS.with_name("large_weights.npz")
 
-# How far each layer looks to either side: 0 is one frame in time, any other number that many patches.
-REACHES = (1, 0, 3, 0, 8)
+# How far each layer looks to either side: so many patches, or if it is negative, so many frames in time.
+REACHES = (1, -1, 3, -1, 8, -2, 2, -5, 20)
 
 Values = NDArray[np.float32]
 
@@ -21,24 +22,25 @@ class Network(NamedTuple):
     first: Values  # (inputs + 1, width)
     mixes: Values  # (layers, 3 * width + 1, width): from a token and its two neighbours
     backs: Values  # (layers, width, width): onto the token again
-    whole: Values  # (width, width): from the mean of a frame onto each of its tokens
+    whole: Values  # (width, width) for each of the first layers, stacked: from a frame's mean onto its tokens
     last: Values  # (width + 1, outputs)
 
     def run(self, tokens: Values, follows: NDArray[np.bool_]) -> Values:
         """Both are shaped (frames, patches, values). `follows` says which frames directly follow another."""
         state = _affine(tokens, self.first)
-        reaches = REACHES[: len(self.mixes)]
+        reaches, runs = REACHES[: len(self.mixes)], np.cumsum(~follows)
+        wholes = self.whole.reshape(-1, *self.backs.shape[1:])
         for layer, (mix, back, reach) in enumerate(zip(self.mixes, self.backs, reaches, strict=True)):
             before, after = np.zeros_like(state), np.zeros_like(state)
-            if reach:
+            if reach > 0:
                 before[:, reach:], after[:, :-reach] = state[:, :-reach], state[:, reach:]
             else:
-                later = np.flatnonzero(follows)
-                before[later], after[later - 1] = state[later - 1], state[later]
+                earlier = np.flatnonzero(runs[:reach] == runs[-reach:])
+                before[earlier - reach], after[earlier] = state[earlier], state[earlier - reach]
             hidden = np.maximum(_affine(np.concatenate([before, state, after], axis=2), mix), 0)
             state = state + hidden @ back
-            if layer == 0:
-                state += hidden.mean(axis=1, keepdims=True) @ self.whole
+            if layer < len(wholes):
+                state += hidden.mean(axis=1, keepdims=True) @ wholes[layer]
         return _affine(state, self.last)
 
 
@@ -48,5 +50,5 @@ def _affine(values: Values, matrix: Values) -> Values:
 
 @cache
 def trained(name: str) -> Network:
-    with np.load(WEIGHTS) as arrays:
+    with np.load(LARGE_WEIGHTS if name.startswith("large") else WEIGHTS) as arrays:
         return Network(*(arrays[f"{name}.{field}"].astype(np.float32) for field in Network._fields))

@@ -94,6 +94,7 @@ def test_the_refinement(kernel, window, hops, channels, rank, clipped_share):
         (Round(ALL_VIEWS), 4000, 3, 1),
         (Round(TWO_VIEWS), 44100, 2, 1),
         (Round(ONE_VIEW, octave=1), 96000, 1, 0),
+        (Round(ALL_VIEWS, large=True), 16000, 2, 0),
     ],
 )
 def test_the_learned_stage(kernel, round_, rate_hz, channels, number):
@@ -122,8 +123,8 @@ def test_a_round_that_would_reach_outside_an_array_is_refused(kernel):
 def test_a_network_with_too_many_layers_is_refused(kernel):
     task = problems.correction(Round(ONE_VIEW), 4000, 1, 1)
     (view,) = task.views
-    six = [0, 1, 2, 3, 4, 4]
-    deeper = view.network._replace(mixes=view.network.mixes[six], backs=view.network.backs[six])
+    ten = [0, 1, 2, 3, 4] * 2
+    deeper = view.network._replace(mixes=view.network.mixes[ten], backs=view.network.backs[ten])
     for correct in (native.correct, correction.correct):
         with pytest.raises(ValueError, match=r"shapes|shorter"):
             correct(task._replace(views=(view._replace(network=deeper),)), Event())

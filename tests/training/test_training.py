@@ -19,7 +19,7 @@ from training import examples, train  # noqa: E402
 from training.batches import batch  # noqa: E402
 from training.frames import Frames  # noqa: E402
 from training.model import LearnedStage  # noqa: E402
-from training.network import Network, export  # noqa: E402
+from training.network import Network, Shape, export, load_shipped  # noqa: E402
 
 RATE_HZ, LENGTH, MARGIN = 16000, 6144, 1024
 
@@ -33,12 +33,16 @@ def example(channels):
     return examples.Example("music", RATE_HZ, 50, y, marks, axes, ideal, rough, estimate, 0.0)
 
 
-@pytest.mark.parametrize(("views", "channels"), [(learned.ALL_VIEWS, 1), (learned.ONE_VIEW, 2)])
-def test_the_package_runs_what_was_trained(views, channels, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("views", "channels", "large"),
+    [(learned.ALL_VIEWS, 1, False), (learned.ONE_VIEW, 2, False), (learned.ALL_VIEWS, 2, True)],
+)
+def test_the_package_runs_what_was_trained(views, channels, large, tmp_path, monkeypatch):
     torch.manual_seed(0)
-    stage, one, round_ = LearnedStage().half().float(), example(channels), learned.Round(views)
+    stage, one = LearnedStage(large=large).half().float(), example(channels)
+    round_ = learned.Round(views, large=large)
     export(stage.networks, tmp_path / "weights.npz")
-    monkeypatch.setattr(network, "WEIGHTS", tmp_path / "weights.npz")
+    monkeypatch.setattr(network, "LARGE_WEIGHTS" if large else "WEIGHTS", tmp_path / "weights.npz")
     monkeypatch.setattr(learned, "trained", network.trained.__wrapped__)
     monkeypatch.setattr(learned, "_OFFSETS", (0,))  # training keeps to one grid
     clips = batch([one], LENGTH, MARGIN, None)
@@ -52,6 +56,22 @@ def test_the_package_runs_what_was_trained(views, channels, tmp_path, monkeypatc
         group, rough, estimate, [round_] * 3, rate_hz=RATE_HZ, refinement_steps=50, stop=Event()
     )
     assert np.linalg.norm((ours - estimate)[marked] - expected) < 0.01 * np.linalg.norm(expected)
+
+
+def test_large_networks_begin_by_computing_what_the_later_ones_do():
+    small, large = LearnedStage(), LearnedStage(large=True)
+    load_shipped(small.networks)
+    load_shipped(large.networks, grown=True)
+    frames = Frames(batch([example(1)], LENGTH, MARGIN, None), 512)
+    tokens = torch.randn(
+        1, frames.count, len(frames.pitches), small.networks["later-middle"].first.in_features
+    )
+    with torch.no_grad():
+        outputs = (
+            small.networks["later-middle"](tokens, frames),
+            large.networks["large-middle"](tokens, frames),
+        )
+    torch.testing.assert_close(*outputs, atol=1e-3, rtol=1e-3)
 
 
 def test_the_quick_gradients_are_right():
@@ -68,21 +88,21 @@ def test_the_quick_gradients_are_right():
     torch.testing.assert_close(ours, expected, atol=1e-4, rtol=1e-3)
 
 
-def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
+@pytest.mark.parametrize("large", [False, True])
+def test_an_interrupted_run_resumes_to_the_same_weights(large, tmp_path, monkeypatch):
     (tmp_path / "corpus" / "speech").mkdir(parents=True)
     for seed in range(8):
         sf.write(tmp_path / "corpus" / "speech" / f"{seed}.wav", signals.music(1, seed=seed), RATE_HZ)
-    monkeypatch.setattr(
-        examples, "_MIX", {("speech", 8000, 1): 0.5, ("arranged", 8000, 2): 0.25, ("drums", 8000, 1): 0.25}
-    )
+    sounds = {("speech", 8000, 1): 0.5, ("arranged", 8000, 2): 0.25, ("drums", 8000, 1): 0.25}
+    for name in ("FOR_SMALL", "FOR_LARGE"):
+        monkeypatch.setattr(command, name, getattr(command, name)._replace(sounds=sounds))
     monkeypatch.setattr(train, "_SAVE_EVERY_STEPS", 2)
-    monkeypatch.setattr(train, "_SPEECH_SAMPLES", 1)
-    monkeypatch.setattr(train, "_OTHER_SAMPLES", 1)
+    monkeypatch.setattr(train, "_LARGE_SAMPLES" if large else "_SAMPLES", (1, 1))
     monkeypatch.setattr(torch, "set_flush_denormal", lambda _: None)  # it would outlast this test
 
     def run(folder):
         words = [str(tmp_path / "corpus"), str(tmp_path / folder), "--steps", "4", "--examples", "6"]
-        return CliRunner().invoke(command.main, words, catch_exceptions=False)
+        return CliRunner().invoke(command.main, words + ["--large"] * large, catch_exceptions=False)
 
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -96,12 +116,13 @@ def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
         np.load(tmp_path / "whole/weights.npz") as whole,
         np.load(tmp_path / "broken/weights.npz") as resumed,
     ):
-        with np.load(network.WEIGHTS) as shipped:
+        with np.load(network.LARGE_WEIGHTS if large else network.WEIGHTS) as shipped:
             assert {name: whole[name].shape for name in whole} == {
                 name: shipped[name].shape for name in shipped
             }
         assert all(np.array_equal(whole[name], resumed[name]) for name in whole)
-        assert whole["first-middle.last"][-1].any()  # this bias starts at zero
+        # These start at zero.
+        assert whole["large-middle.backs" if large else "first-middle.last"][-1].any()
 
 
 def test_further_training_starts_from_the_packages_weights_and_keeps_them_unless_beaten(
@@ -109,24 +130,27 @@ def test_further_training_starts_from_the_packages_weights_and_keeps_them_unless
 ):
     scores_db = iter([1.0, 0.9])
     monkeypatch.setattr(train, "held_out_gains_db", lambda *_: {"music": [next(scores_db)]})
-    monkeypatch.setattr(train, "_OTHER_SAMPLES", 1)
+    monkeypatch.setattr(train, "_SAMPLES", (1, 1))
     monkeypatch.setattr(train, "_WARM_UP_STEPS", 1)
-    train.train([example(1)], [], tmp_path, steps=3, seed=0, further=True, say=print)
+    train.train([example(1)], [], tmp_path, steps=3, seed=0, further=True, large=False, say=print)
     with np.load(tmp_path / "weights.npz") as kept, np.load(network.WEIGHTS) as shipped:
         assert all(np.array_equal(kept[name], shipped[name]) for name in shipped)
 
 
 def test_more_layers_than_have_a_reach_are_refused():
-    with pytest.raises(ValueError, match="at most 5 layers"):
-        Network(16, 6)
+    with pytest.raises(ValueError, match="at most 9 layers"):
+        Network(Shape(width=16, layers=10, wholes=1))
 
 
 def test_examples_are_made_again_once_a_preset_has_changed(tmp_path, monkeypatch):
     numbers = iter(range(3))
     monkeypatch.setattr(examples, "_draw", lambda *_: [next(numbers)])
-    assert [examples.draw_examples(None, 1, [0], tmp_path) for _ in range(2)] == [[0], [0]]
+    assert [examples.draw_examples(None, examples.FOR_SMALL, 1, [0], tmp_path) for _ in range(2)] == [
+        [0],
+        [0],
+    ]
     monkeypatch.setitem(PRESETS, "fast", PRESETS["fast"]._replace(cases=PRESETS["fast"].cases[1:]))
-    assert examples.draw_examples(None, 1, [0], tmp_path) == [1]
+    assert examples.draw_examples(None, examples.FOR_SMALL, 1, [0], tmp_path) == [1]
 
 
 def test_a_folder_without_recordings_is_refused(tmp_path, monkeypatch):

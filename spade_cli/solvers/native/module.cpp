@@ -123,10 +123,11 @@ Network network_from(nb::handle network) {
                  outputs = StftView::patch * StftView::outputs;
     require(width > 0 && width % Network::width_multiple == 0 && layers <= std::size(Network::reaches) &&
                 first.shape(0) == inputs + 1 && mixes.size() == layers * (3 * width + 1) * width &&
-                backs.size() == layers * width * width && whole.size() == width * width &&
+                backs.size() == layers * width * width && whole.shape(1) == width && whole.shape(0) % width == 0 &&
                 last.size() == (width + 1) * outputs,
             "the network's shapes disagree");
-    return {inputs, width, layers, outputs, first.data(), mixes.data(), backs.data(), whole.data(), last.data()};
+    return {inputs, width, layers, whole.shape(0) / width, outputs,
+            first.data(), mixes.data(), backs.data(), whole.data(), last.data()};
 }
 
 StftView view_from(nb::handle view) {

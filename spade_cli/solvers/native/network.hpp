@@ -14,10 +14,10 @@ using std::size_t;
 
 // See Network in network.py.
 struct Network {
-    static constexpr size_t reaches[] = {1, 0, 3, 0, 8};
+    static constexpr int reaches[] = {1, -1, 3, -1, 8, -2, 2, -5, 20};
     static constexpr size_t width_multiple = column_multiple;  // of `width` and `outputs`
 
-    size_t inputs, width, layers, outputs;
+    size_t inputs, width, layers, wholes, outputs;
     const float *first, *mixes, *backs, *whole, *last;
 };
 
@@ -39,11 +39,11 @@ class Inference {
         multiply<W, 1>(network.first, true, network.inputs, width, count, rows(tokens, network.inputs),
                     setter(state, width));
         for (size_t layer = 0; layer < network.layers; ++layer) {
-            const size_t reach = Network::reaches[layer], step = (reach ? reach : patches) * width;
+            const int reach = Network::reaches[layer];
+            const size_t distance = reach > 0 ? size_t(reach) : size_t(-reach) * patches, step = distance * width;
             auto with_neighbours = [=](size_t token) {
                 const float* own = state + token * width;
-                const size_t place = reach ? token % patches : token, places = reach ? patches : count;
-                const size_t distance = reach ? reach : patches;
+                const size_t place = reach > 0 ? token % patches : token, places = reach > 0 ? patches : count;
                 return std::array{place >= distance ? own - step : nothing, own,
                                   place + distance < places ? own + step : nothing};
             };
@@ -52,7 +52,8 @@ class Inference {
                 [=](size_t token, size_t at, Real sum) { S::store(hidden + token * width + at, S::max(sum, Real{})); });
             multiply<W, 1>(network.backs + layer * width * width, false, width, width, count, rows(hidden, width),
                         [=](size_t token, size_t at, Real sum) { add(state + token * width + at, sum); });
-            if (layer == 0) add_whole_frames(network, state, hidden, frames, patches);
+            if (layer < network.wholes)
+                add_whole_frames(network.whole + layer * width * width, width, state, hidden, frames, patches);
         }
         multiply<W, 1>(network.last, true, width, network.outputs, count, rows(state, width),
                     setter(hidden, network.outputs));
@@ -77,15 +78,14 @@ class Inference {
         return [=](size_t row, size_t at, Real sum) { S::store(values + row * width + at, sum); };
     }
 
-    static void add_whole_frames(const Network& network, float* state, const float* hidden, size_t frames,
+    static void add_whole_frames(const float* whole, size_t width, float* state, const float* hidden, size_t frames,
                                  size_t patches) {
-        const size_t width = network.width;
         std::vector<float> sums(frames * width);
         for (size_t frame = 0; frame < frames; ++frame)
             for (size_t token = frame * patches; token < (frame + 1) * patches; ++token)
                 for (size_t at = 0; at < width; at += W)
                     add(&sums[frame * width + at], S::load(hidden + token * width + at));
-        multiply<W, 1>(network.whole, false, width, width, frames, rows(sums.data(), width),
+        multiply<W, 1>(whole, false, width, width, frames, rows(sums.data(), width),
                     [=](size_t frame, size_t at, Real sum) {
                         const Real mean = sum / float(patches);
                         for (size_t token = frame * patches; token < (frame + 1) * patches; ++token)
