@@ -51,6 +51,10 @@ class Planner:
         """Whether the next block needs a look even if it has no lead."""
         return self.reads_everything or bool(self._unfinished)
 
+    def suggest(self, step: Step) -> None:
+        """Make a step that was found elsewhere a candidate."""
+        self._known = (step, *self._known)
+
     def regions(self, block: Block, exact: Marks, leads: Sequence[Lead]) -> list[Region]:
         """Those in the block's core. Its margins only add evidence."""
         channels, cells = range(exact.shape[1]), range(-(-len(exact) // cell_frames(self.rate_hz)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from spade_cli.arrays import Samples
+from spade_cli.arrays import Read, Samples
 from spade_cli.errors import UsageError
 from spade_cli.io import MAX_CHANNELS, MAX_RATE_HZ, SampleFormat
 
@@ -49,7 +49,7 @@ class ArrayAudio:
         self.rate_hz = int(float(rate))
         self.frames: int = self._array.shape[0]
         self.channels: int = self._array.shape[1]
-        self.sample_format = SampleFormat("array", self._step(), -math.inf, math.inf, lossy=False)
+        self.sample_format = SampleFormat("array", pcm_step(self.chunks), -math.inf, math.inf, lossy=False)
         self.warnings: list[str] = []
 
     def chunks(self) -> Iterator[Samples]:
@@ -64,9 +64,10 @@ class ArrayAudio:
         array = np.empty(self._shape, dtype)
         return array, array[:, np.newaxis] if array.ndim == 1 else array.T if self._is_transposed else array
 
-    def _step(self) -> float:
-        """The code size of the PCM that the samples were read from, which their type does not tell."""
-        for step in _PCM_STEPS:
-            if all(np.array_equal(chunk, np.rint(chunk / step) * step) for chunk in self.chunks()):
-                return step
-        return 0.0
+
+def pcm_step(read: Read) -> float:
+    """The code size of the PCM that the samples were read from, which their type does not tell."""
+    for step in _PCM_STEPS:
+        if all(np.array_equal(chunk, np.rint(chunk / step) * step) for chunk in read()):
+            return step
+    return 0.0

@@ -64,7 +64,7 @@ def parse_output_gain(value: str | float | None, choice: Choice = EVERYTHING) ->
     text = str(value).strip().lower()
     if text in ("auto", "limit", "album"):
         return cast(Gain, text)
-    return _decibels(value, words="auto, limit, album")
+    return parse_decibels(value, words="auto, limit, album")
 
 
 def parse_severity(value: str | None) -> Severity:
@@ -94,10 +94,10 @@ def parse_gain(value: str | float) -> float | None:
     >>> parse_gain("-3dB"), parse_gain(0), parse_gain("auto")
     (-3.0, 0.0, None)
     """
-    return None if str(value).strip().lower() == "auto" else _decibels(value, words="auto")
+    return None if str(value).strip().lower() == "auto" else parse_decibels(value, words="auto")
 
 
-def _decibels(value: str | float, *, words: str) -> float:
+def parse_decibels(value: str | float, *, words: str) -> float:
     gain_db = _number(str(value).strip().lower().removesuffix("db"))
     if not abs(gain_db) <= MAX_GAIN_DB:
         raise UsageError(f"gain {value!r}: write {words}, or decibels within ±{MAX_GAIN_DB} such as -6")

@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Samples
+from spade_cli.arrays import Mask, Samples
 from spade_cli.blocks import blocks
 from spade_cli.pipeline.level.masking import Curve, best_hidden_cut, hop_frames
 
@@ -47,22 +47,37 @@ class Limiter:
         self._ceiling = 10 ** ((ceiling_db - _MARGIN_DB) / 20)
         self._spread, self._catch = (max(1, round(seconds * rate_hz)) for seconds in (_SPREAD_S, _CATCH_S))
         self._hop = hop_frames(rate_hz)
+        self.catch_margin = 4 * self._catch + _REACH
+        """The frames that the second stage must see on either side."""
 
     def limited(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
         """As many frames as came in, with no delay. How they were cut into chunks has no effect."""
         return self._caught(self._shaped(chunks))
 
+    def hidden_cut(self, window: Samples, near: Mask | None = None) -> Curve:
+        """The first stage: one minus the gain, up to a whole hop. `near` names the only peaks that count."""
+        hop, spread = self._hop, self._spread
+        window = np.pad(window, ((0, -len(window) % hop), (0, 0)))
+        if not (least := 1 - self._fitting_gain(window, near) ** _OVERDO).any():
+            return least
+        most = _running_max(np.pad(least, spread), 2 * spread + 1)
+        start = _running_mean(np.pad(most, spread), 2 * spread + 1)
+        return best_hidden_cut(window, least=least, most=most, start=start, hop=hop)
+
+    def catching_gain(self, window: Samples, near: Mask | None = None) -> Curve:
+        """The second stage, without `catch_margin` at either end.
+
+        Averaging the cut over no more than it was held leaves each frame at least what it needs.
+        """
+        width = 2 * self._catch + 1
+        held = _running_max(1 - self._fitting_gain(window, near)[_REACH:-_REACH], 2 * width - 1)
+        return 1 - _running_mean(_running_mean(held, width), width)
+
     def _shaped(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
-        hop, spread, margin = self._hop, self._spread, 4 * self._hop
+        hop, margin = self._hop, 4 * self._hop
         fade, handed_over = np.linspace(0, 1, hop), None
         for window in _windows(chunks, margin):
-            block, cut = window[margin:-margin], np.zeros(len(window))
-            window = np.pad(window, ((0, -len(window) % hop), (0, 0)))
-            if (least := 1 - self._fitting_gain(window) ** _OVERDO).any():
-                most = _running_max(np.pad(least, spread), 2 * spread + 1)
-                start = _running_mean(np.pad(most, spread), 2 * spread + 1)
-                cut = best_hidden_cut(window, least=least, most=most, start=start, hop=hop)
-            cut = cut[margin:]
+            block, cut = window[margin:-margin], self.hidden_cut(window)[margin:]
             if handed_over is not None:  # two windows agree closely on their overlap, but not exactly
                 cut[:hop] = fade * cut[:hop] + (1 - fade) * handed_over
             gain, handed_over = 1 - cut[: len(block)], cut[len(block) :][:hop]
@@ -70,15 +85,11 @@ class Limiter:
             yield block * gain[:, np.newaxis]
 
     def _caught(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
-        """Averaging the cut over no more than it was held leaves each frame at least what it needs."""
-        width, margin = 2 * self._catch + 1, 4 * self._catch + _REACH
+        margin = self.catch_margin
         for window in _windows(chunks, margin):
-            held = _running_max(1 - self._fitting_gain(window)[_REACH:-_REACH], 2 * width - 1)
-            yield (
-                window[margin:-margin] * (1 - _running_mean(_running_mean(held, width), width))[:, np.newaxis]
-            )
+            yield window[margin:-margin] * self.catching_gain(window)[:, np.newaxis]
 
-    def _fitting_gain(self, window: Samples) -> Curve:
+    def _fitting_gain(self, window: Samples, near: Mask | None) -> Curve:
         """Of each frame by itself."""
         peaks = np.full(len(window), self._ceiling)
         for channel in np.ascontiguousarray(window.T):
@@ -86,6 +97,9 @@ class Limiter:
                 np.maximum(peaks, np.abs(channel), out=peaks)
                 for taps in _INTERPOLATORS:
                     np.maximum(peaks, np.abs(np.correlate(channel, taps, "same")), out=peaks)
+        if near is not None:  # a sample's true peak may lie just before it
+            counted = _running_max(np.pad(near * 1.0, (1, 1 + len(window) - len(near))), 3)
+            peaks[counted == 0] = self._ceiling
         return np.asarray(self._ceiling / peaks)
 
 

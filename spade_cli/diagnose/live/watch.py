@@ -1,0 +1,103 @@
+"""Takes a feed block by block, and gives its last moments as the declipper is to see them."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from spade_cli.arrays import Floats, Marks, Samples
+from spade_cli.damage.passage import Passage, cell_frames
+from spade_cli.damage.step import LevelKind, Step
+from spade_cli.diagnose.flat.floors import mark
+from spade_cli.diagnose.live.flat_tops import FlatTops
+from spade_cli.diagnose.live.reviews import REVIEWED_S, Overload, Reviews
+from spade_cli.diagnose.sightings import marks_of
+from spade_cli.diagnose.threshold import Threshold
+from spade_cli.marker.chances import chances_in, decimation
+from spade_cli.recent import Recent
+
+_TRACED_S = 0.3  # before the frames asked for: more tops steady the ceiling, and slow every block
+_EDGE_FRAMES = 256  # the marker had nothing to see beyond the last of these, so it reads them again
+_QUIET = 0.35  # of an overload's peak: a block under this is not read
+_MIRRORED_S = 0.01
+
+
+class Marked(NamedTuple):
+    samples: Samples  # with the filters undone
+    marks: Marks
+    filters: list[Step | None]  # for each channel
+    kinds: list[LevelKind]  # of its marks
+
+
+class Watch:
+    def __init__(
+        self, rate_hz: int, channels: int, *, longest_frames: int, threshold: Threshold | None, only_flat: bool
+    ) -> None:
+        self._rate_hz, self._channels, self._threshold = rate_hz, channels, threshold
+        self._kept = max(round(REVIEWED_S * rate_hz), longest_frames + round(_TRACED_S * rate_hz))
+        self.samples = Recent(self._kept, channels)
+        self._exact = Recent(self._kept, channels, np.int8)
+        self._chances = Recent(self._kept, channels, np.float32)
+        self._flat_tops = FlatTops(rate_hz, channels)
+        pool = ThreadPoolExecutor(1)  # its thread starts with the first review, and ends with this object
+        self._reviews = [] if only_flat else [Reviews(rate_hz, pool) for _ in range(channels)]
+        self._end_frame = 0
+        self._read_until = [0] * channels
+
+    def add(self, new: Samples) -> None:
+        self.samples.append(new)
+        self._exact.extend(len(new))
+        self._chances.extend(len(new))
+        self._end_frame += len(new)
+
+    def marked(self, frames: int, *, new_frames: int, code: float, only_flat: bool = False) -> Marked:
+        """The last `frames`, of which `new_frames` were added since the last call."""
+        samples, exact = self.samples.last(self._kept), self._exact.last(self._kept)
+        undone = samples[-frames:].copy()
+        if self._threshold:
+            marks = mark(self._threshold.floors(self._channels, code), undone, 0)
+        else:
+            if new_frames:
+                self._flat_tops.mark(samples, exact, new_frames=new_frames, end_frame=self._end_frame, code=code)
+            marks = self._flat_tops.plausible(exact[-frames:])
+        marked = Marked(undone, marks, [None] * self._channels, ["flat"] * self._channels)
+        for channel, reviews in enumerate(() if only_flat else self._reviews):
+            reviews.add(samples[:, channel, None], exact[:, channel, None], end_frame=self._end_frame, code=code)
+            if reviews.overload:
+                self._by_marker(marked, channel, reviews.overload, code)
+        return marked
+
+    def _by_marker(self, marked: Marked, channel: int, overload: Overload, code: float) -> None:
+        frames = len(marked.samples)
+        seen = frames + round(_TRACED_S * self._rate_hz)
+        signal, chances = self.samples.last(seen)[:, channel], self._chances.last(seen)[:, channel]
+        edge = _EDGE_FRAMES * decimation(self._rate_hz)
+        unread = min(self._end_frame - self._read_until[channel] + edge, len(signal))
+        self._read_until[channel] = self._end_frame
+        marked.filters[channel], marked.kinds[channel] = overload.filter, overload.kind
+        is_loud = abs(signal[-unread:]).max() > _QUIET * overload.peak
+        if not (is_loud or chances[-frames:].any()):
+            return
+        exact = marked.marks[:, channel, None] * np.int8(overload.filter is None)
+        if overload.filter:
+            signal = _undone(overload.filter, signal, round(_MIRRORED_S * self._rate_hz))
+        if is_loud:
+            chances[-unread:] = chances_in(signal, self._rate_hz, range(len(signal))[-unread:])
+        cells = -(-len(signal) // cell_frames(self._rate_hz))
+        passage = Passage(
+            samples=signal[:, None],
+            exact=np.pad(exact, ((len(signal) - frames, 0), (0, 0))),
+            chances=chances[:, None],
+            suspect=np.ones(cells, np.bool_),
+            cells=range(cells),
+            rate_hz=self._rate_hz,
+            code=code,
+        )
+        marked.samples[:, channel], marked.marks[:, channel] = signal[-frames:], marks_of(passage)[-frames:, 0]
+
+
+def _undone(step: Step, signal: Floats, mirrored_frames: int) -> Floats:
+    """The inverse of a high-cut would make a click of the sudden end, so the sound is first led to rest."""
+    mirrored = 2 * signal[-1] - signal[-2 : -2 - mirrored_frames : -1]
+    longer = np.concatenate([signal, mirrored * np.cos(np.linspace(0, np.pi / 2, len(mirrored))) ** 2])[:, None]
+    return step.undo(longer, np.zeros(longer.shape, np.int8)).samples[: len(signal), 0]

@@ -1,0 +1,1 @@
+"""A feed from start to end, block by block, with a bounded delay."""
