@@ -14,6 +14,7 @@ __all__ = [
     "Level",
     "Repair",
     "SpadeError",
+    "Stream",
     "Stretch",
     "UsageError",
     "__version__",
@@ -26,6 +27,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from spade_cli.api import analyze, damage_mask, declip, declip_array, declip_file
+    from spade_cli.pipeline.live.array_stream import Stream
     from spade_cli.pipeline.reports import Analysis, Event, Level, Repair, Stretch
 else:
 
@@ -33,6 +35,10 @@ else:
         """Load NumPy on first use, so that the command can start without it and set it up."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name == "Stream":  # those who repair files need not load it
+            from spade_cli.pipeline.live.array_stream import Stream
+
+            return Stream
         from spade_cli import api
         from spade_cli.pipeline import reports
 

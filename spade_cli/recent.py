@@ -34,5 +34,5 @@ class Recent:
         return self.last(frames)
 
     def last(self, frames: int) -> NDArray[Any]:
-        """A view shaped (frames, channels), valid until the next append. It is shorter at the feed's start."""
+        """A view shaped (frames, channels), valid until the next append. It is shorter at the start."""
         return self._rows[:, max(self._stop - min(frames, self._kept), 0) : self._stop].T

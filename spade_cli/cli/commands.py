@@ -16,6 +16,7 @@ from spade_cli.pipeline.failures import explain, wants_traceback
 # Scripts start this program once per file, so a command's module loads only when it is run.
 _COMMANDS = {
     "declip": "Repair clipped recordings.",
+    "stream": "Repair a live feed, from standard input to standard output.",
     "analyze": "Tell whether, where and how badly files are clipped.",
     "clip": "Clip a clean file on purpose.",
     "compare": "Measure a repair against the clean original.",

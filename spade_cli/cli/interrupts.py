@@ -37,8 +37,13 @@ def ending_cleanly() -> Iterator[Callable[[], None]]:
         end_at_once()
     except KeyboardInterrupt:
         terminal.say(_MESSAGE)
-        _die_of(signals.received, is_interactive=terminal.is_interactive())
-        sys.exit(ExitStatus.SIGNALLED + signals.received)
+        end_by(signals.received)
+
+
+def end_by(number: int) -> None:
+    """Exit with this signal's status."""
+    _die_of(number, is_interactive=os.isatty(2))
+    sys.exit(ExitStatus.SIGNALLED + number)
 
 
 def _die_of(number: int, *, is_interactive: bool) -> None:

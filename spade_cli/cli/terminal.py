@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _BAR_FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
 _shown_bar: "tqdm[NoReturn] | None" = None
+_status_width = 0  # of the status line that is shown
 
 
 def escape_unencodable() -> None:
@@ -30,10 +31,25 @@ def is_interactive() -> bool:
 
 def say(text: str) -> None:
     """One line on standard error. The work goes on if nobody listens any more."""
+    show_status("")
     try:
         _write_line(sys.stderr, printable(text))
     except OSError:
         abandon(sys.stderr)
+
+
+def show_status(text: str) -> None:
+    """A line on the terminal that the next one replaces. An empty one clears it."""
+    global _status_width
+    if not (text or _status_width):
+        return
+    try:
+        text = text[: (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1]
+        sys.stderr.write(f"\r{text.ljust(_status_width)}\r")
+        sys.stderr.flush()
+    except OSError:
+        abandon(sys.stderr)
+    _status_width = len(text)
 
 
 def warn(text: str) -> None:

@@ -36,14 +36,22 @@ class FlatTops:
                 tried = slice(-round(_TRIED_S * self._rate_hz) - new_frames, None)
                 passes = trial.is_plausible(signal[tried, None], own[tried, None], self._rate_hz)
                 self._is_plausible[channel] = passes
-                self._trial_from[channel] = end_frame + round((_RENEW_S if passes else _TRIED_S / 2) * self._rate_hz)
+                self._trial_from[channel] = end_frame + round(
+                    (_RENEW_S if passes else _TRIED_S / 2) * self._rate_hz
+                )
 
     def plausible(self, marks: Marks) -> Marks:
         """Without the channels whose tops seem to be part of the sound."""
         return np.asarray(marks * np.array(self._is_plausible, np.int8))
 
     def _follow(
-        self, side: tuple[int, int], signal: Floats, marks: Marks, new_frames: int, end_frame: int, code: float
+        self,
+        side: tuple[int, int],
+        signal: Floats,
+        marks: Marks,
+        new_frames: int,
+        end_frame: int,
+        code: float,
     ) -> None:
         sign, first = side[1], len(signal) - new_frames
         new = sign * signal[first:]
@@ -61,7 +69,9 @@ class FlatTops:
             if found := self._borrowed(page, top):
                 plateau, first = found, 0
             elif _is_worth_searching(page, top):
-                self._search_from[side] = end_frame + round((_TRIED_S if is_explained else _RETRY_S) * self._rate_hz)
+                self._search_from[side] = end_frame + round(
+                    (_TRIED_S if is_explained else _RETRY_S) * self._rate_hz
+                )
                 if zones := [zone for zone in search(page, None)[0] if zone.stop == len(signal)]:
                     zone = min(zones, key=lambda zone: zone.plateau.floor)
                     plateau = self._latest = zone.plateau

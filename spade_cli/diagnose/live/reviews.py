@@ -58,7 +58,9 @@ class Reviews:
             self._look(block, exact, code)
         if self._running or end_frame < self._next_frame or not self._leads:
             return
-        if self._leads[-1].frame >= self._reviewed_until or (self.overload and end_frame == self._looked_until):
+        if self._leads[-1].frame >= self._reviewed_until or (
+            self.overload and end_frame == self._looked_until
+        ):
             self._begin(block, exact, code)
 
     def _look(self, block: Block, exact: Marks, code: float) -> None:
@@ -69,7 +71,10 @@ class Reviews:
         signal, new = block.samples[own, 0], Block(block.samples[own], start, slice(None))
         if np.ptp(signal) > _LOUD * np.ptp(block.samples):
             for lead in leads_in(signal, start_frame=start, channel=0, rate_hz=self._rate_hz, code=code):
-                if len(lead.marked) and cells_to_read([lead], new, 0, exact[own, 0], self._rate_hz, code).any():
+                if (
+                    len(lead.marked)
+                    and cells_to_read([lead], new, 0, exact[own, 0], self._rate_hz, code).any()
+                ):
                     self._leads.append(lead)
             self._leads.sort(key=lambda lead: lead.frame)
 

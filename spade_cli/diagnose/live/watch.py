@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Marks, Samples
+from spade_cli.arrays import Marks, Samples
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.step import LevelKind, Step
 from spade_cli.diagnose.flat.floors import mark
 from spade_cli.diagnose.live.flat_tops import FlatTops
+from spade_cli.diagnose.live.inverse import Inverse
 from spade_cli.diagnose.live.reviews import REVIEWED_S, Overload, Reviews
 from spade_cli.diagnose.sightings import marks_of
 from spade_cli.diagnose.threshold import Threshold
@@ -19,7 +20,6 @@ from spade_cli.recent import Recent
 _TRACED_S = 0.3  # before the frames asked for: more tops steady the ceiling, and slow every block
 _EDGE_FRAMES = 256  # the marker had nothing to see beyond the last of these, so it reads them again
 _QUIET = 0.35  # of an overload's peak: a block under this is not read
-_MIRRORED_S = 0.01
 
 
 class Marked(NamedTuple):
@@ -31,16 +31,24 @@ class Marked(NamedTuple):
 
 class Watch:
     def __init__(
-        self, rate_hz: int, channels: int, *, longest_frames: int, threshold: Threshold | None, only_flat: bool
+        self,
+        rate_hz: int,
+        channels: int,
+        *,
+        longest_frames: int,
+        threshold: Threshold | None,
+        only_flat: bool,
     ) -> None:
         self._rate_hz, self._channels, self._threshold = rate_hz, channels, threshold
-        self._kept = max(round(REVIEWED_S * rate_hz), longest_frames + round(_TRACED_S * rate_hz))
+        self._longest_seen = longest_frames + round(_TRACED_S * rate_hz)
+        self._kept = max(round(REVIEWED_S * rate_hz), self._longest_seen)
         self.samples = Recent(self._kept, channels)
         self._exact = Recent(self._kept, channels, np.int8)
         self._chances = Recent(self._kept, channels, np.float32)
         self._flat_tops = FlatTops(rate_hz, channels)
         pool = ThreadPoolExecutor(1)  # its thread starts with the first review, and ends with this object
         self._reviews = [] if only_flat else [Reviews(rate_hz, pool) for _ in range(channels)]
+        self._inverses: dict[int, Inverse] = {}
         self._end_frame = 0
         self._read_until = [0] * channels
 
@@ -58,11 +66,15 @@ class Watch:
             marks = mark(self._threshold.floors(self._channels, code), undone, 0)
         else:
             if new_frames:
-                self._flat_tops.mark(samples, exact, new_frames=new_frames, end_frame=self._end_frame, code=code)
+                self._flat_tops.mark(
+                    samples, exact, new_frames=new_frames, end_frame=self._end_frame, code=code
+                )
             marks = self._flat_tops.plausible(exact[-frames:])
         marked = Marked(undone, marks, [None] * self._channels, ["flat"] * self._channels)
         for channel, reviews in enumerate(() if only_flat else self._reviews):
-            reviews.add(samples[:, channel, None], exact[:, channel, None], end_frame=self._end_frame, code=code)
+            reviews.add(
+                samples[:, channel, None], exact[:, channel, None], end_frame=self._end_frame, code=code
+            )
             if reviews.overload:
                 self._by_marker(marked, channel, reviews.overload, code)
         return marked
@@ -80,7 +92,9 @@ class Watch:
             return
         exact = marked.marks[:, channel, None] * np.int8(overload.filter is None)
         if overload.filter:
-            signal = _undone(overload.filter, signal, round(_MIRRORED_S * self._rate_hz))
+            if channel not in self._inverses or self._inverses[channel].step is not overload.filter:
+                self._inverses[channel] = Inverse(overload.filter, self._longest_seen, self._rate_hz)
+            signal = self._inverses[channel].undone(signal)
         if is_loud:
             chances[-unread:] = chances_in(signal, self._rate_hz, range(len(signal))[-unread:])
         cells = -(-len(signal) // cell_frames(self._rate_hz))
@@ -93,11 +107,7 @@ class Watch:
             rate_hz=self._rate_hz,
             code=code,
         )
-        marked.samples[:, channel], marked.marks[:, channel] = signal[-frames:], marks_of(passage)[-frames:, 0]
-
-
-def _undone(step: Step, signal: Floats, mirrored_frames: int) -> Floats:
-    """The inverse of a high-cut would make a click of the sudden end, so the sound is first led to rest."""
-    mirrored = 2 * signal[-1] - signal[-2 : -2 - mirrored_frames : -1]
-    longer = np.concatenate([signal, mirrored * np.cos(np.linspace(0, np.pi / 2, len(mirrored))) ** 2])[:, None]
-    return step.undo(longer, np.zeros(longer.shape, np.int8)).samples[: len(signal), 0]
+        marked.samples[:, channel], marked.marks[:, channel] = (
+            signal[-frames:],
+            marks_of(passage)[-frames:, 0],
+        )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from spade_cli.arrays import Mask, Samples
 from spade_cli.blocks import blocks
-from spade_cli.pipeline.level.masking import Curve, best_hidden_cut, hop_frames
+from spade_cli.pipeline.level.masking import ROUNDS, Curve, best_hidden_cut, hop_frames
 
 CEILING_DB = -0.5
 """Of the true peak."""
@@ -41,12 +41,12 @@ _MOST_OVERSHOOT = max(float(np.abs(taps).sum()) for taps in _INTERPOLATORS)
 
 
 class Limiter:
-    def __init__(self, rate_hz: int, ceiling_db: float = CEILING_DB) -> None:
+    def __init__(self, rate_hz: int, ceiling_db: float = CEILING_DB, *, rounds: int = ROUNDS) -> None:
         self.deepest_db = 0.0
         """The largest reduction so far."""
         self._ceiling = 10 ** ((ceiling_db - _MARGIN_DB) / 20)
         self._spread, self._catch = (max(1, round(seconds * rate_hz)) for seconds in (_SPREAD_S, _CATCH_S))
-        self._hop = hop_frames(rate_hz)
+        self._hop, self._rounds = hop_frames(rate_hz), rounds
         self.catch_margin = 4 * self._catch + _REACH
         """The frames that the second stage must see on either side."""
 
@@ -62,7 +62,7 @@ class Limiter:
             return least
         most = _running_max(np.pad(least, spread), 2 * spread + 1)
         start = _running_mean(np.pad(most, spread), 2 * spread + 1)
-        return best_hidden_cut(window, least=least, most=most, start=start, hop=hop)
+        return best_hidden_cut(window, least=least, most=most, start=start, hop=hop, rounds=self._rounds)
 
     def catching_gain(self, window: Samples, near: Mask | None = None) -> Curve:
         """The second stage, without `catch_margin` at either end.

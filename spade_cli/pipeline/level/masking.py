@@ -19,7 +19,7 @@ Curve = NDArray[np.float64]
 _Signals = NDArray[np.float32]  # shaped (channels, frames)
 
 _FRAME_S = 0.02
-_ROUNDS = 16
+ROUNDS = 16
 _STIFFNESS = 0.2
 """ADMM's ρ, against the typical weight. More keeps the cut nearer its slow start: purer, but quieter."""
 _MASKING_POWER = 0.6
@@ -34,7 +34,9 @@ def hop_frames(rate_hz: int) -> int:
     return max(8, 1 << math.ceil(math.log2(max(1, _FRAME_S * rate_hz / 2))))
 
 
-def best_hidden_cut(samples: Samples, *, least: Curve, most: Curve, start: Curve, hop: int) -> Curve:
+def best_hidden_cut(
+    samples: Samples, *, least: Curve, most: Curve, start: Curve, hop: int, rounds: int
+) -> Curve:
     """All hold a whole number of hops. `start` is a smooth cut within the bounds."""
     # Only the hops that may be cut are worked on, with their neighbours.
     may_cut = most.reshape(-1, hop).any(axis=1)
@@ -45,7 +47,7 @@ def best_hidden_cut(samples: Samples, *, least: Curve, most: Curve, start: Curve
     passed = _hidden_share(_spectra(x, window))
     energy = np.square(x).sum(axis=0) + _INERTIA
     taken, disagreement = cut * x, np.zeros_like(x)
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         wanted = _signals(passed * _spectra(taken - disagreement, window), window) + disagreement
         cut = np.clip(((x * wanted).sum(axis=0) + _INERTIA * cut) / energy, low, high)
         taken = cut * x

@@ -23,7 +23,6 @@ from spade_cli.restore.segment_repair import repair
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.work import SegmentWork
 
-_RINGING_S = 0.1  # a change rings on in a filter this long
 _LEAST_WINDOW_S = 0.02  # for the least effort: shorter is hardly quicker, and loses the bass
 
 
@@ -56,7 +55,7 @@ class Driver:
         on_block: Callable[[Progress], None] = lambda _: None,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        """While the feed `is_live`, the effort is lowered if the `clock` shows that the work takes too long."""
+        """While the feed `is_live`, the effort falls if the `clock` shows that the work takes too long."""
         self._rate_hz, self._channels, self._options = rate_hz, channels, options
         self._is_live, self._on_block, self._clock = is_live, on_block, clock
         self.latency_frames = int(options.latency_ms * rate_hz / 1000)
@@ -73,8 +72,7 @@ class Driver:
             only_flat="filter" not in options.search.kinds,
         )
         self._governor = Governor()
-        self._ringing = round(_RINGING_S * rate_hz)
-        self._past_changes = Recent(self._ringing, channels)  # as the solver made them
+        self._past_changes = Recent(self.timing.behind, channels)  # as the solver made them
         self._handed_over = np.zeros((0, channels))
         self._code = 1.0
         self._done_frames = self._held_frames = self._new_frames = 0
@@ -106,7 +104,7 @@ class Driver:
         if effort > Effort.NONE and options.strength:
             change, counts = self._change(frames, len(before), effort)
         else:
-            self._past_changes.extend(min(frames, self._ringing))
+            self._past_changes.extend(min(frames, self.timing.behind))
         fade = min(len(self._handed_over), len(change))
         change[:fade] += np.linspace(1, 0, fade)[:, None] * (self._handed_over[:fade] - change[:fade])
         self._handed_over = change[frames:][: self.timing.fade]
@@ -121,11 +119,13 @@ class Driver:
         work_s = self._clock() - began_s
         self._governor.record(work_s=work_s, sound_s=frames / self._rate_hz, is_live=self._is_live())
         peak = float(abs(before[:frames]).max())
-        self._on_block(Progress(frames, peak, counts.total(), frozenset(+counts), effort, self._governor.load))
+        self._on_block(
+            Progress(frames, peak, counts.total(), frozenset(+counts), effort, self._governor.load)
+        )
         return ready
 
     def _change(self, frames: int, wanted_frames: int, effort: Effort) -> tuple[Samples, Counter[LevelKind]]:
-        """What the repair adds to the block and beyond it, and how many samples of each kind the block has."""
+        """What the repair adds to the block and beyond it, and the block's marked samples by kind."""
         settings, behind = self._cheapened(effort)
         behind = min(behind, self._done_frames)
         marked = self._watch.marked(
@@ -135,6 +135,9 @@ class Driver:
             only_flat=effort == Effort.LEAST,
         )
         core, wanted = slice(behind, behind + frames), slice(behind, behind + wanted_frames)
+        settled = self._past_changes.last(behind)[: -self.timing.redone]
+        marked.samples[: len(settled)] += settled
+        marked.marks[: len(settled)][settled != 0] = 0
         segment = Segment(marked.samples, marked.marks, self._done_frames - behind, core, wanted)
         restored = repair(segment, self._rate_hz, settings, SegmentWork(_NoThreads(), Event()))
         counts = Counter[LevelKind]()
@@ -144,9 +147,9 @@ class Driver:
 
     def _redone(self, change: Samples, marked: Marked, frames: int) -> Samples:
         """The change as it shows in the recording, with what earlier ones still add in a filter."""
-        past = self._past_changes.last(self._ringing)
+        past = self._past_changes.last(self.timing.behind)
         longer = np.concatenate([past, change])
-        self._past_changes.append(change[:frames][-self._ringing :])
+        self._past_changes.append(change[:frames][-self.timing.behind :])
         for channel, step in enumerate(marked.filters):
             if step and step.redo and longer[:, channel].any():
                 change[:, channel] = step.redo(longer[:, channel, None])[len(past) :, 0]

@@ -45,7 +45,9 @@ class Governor:
             self._lower(Effort.NONE)
         elif not is_passing and self._has_slipped():
             self._lower(Effort(self.effort - 1))
-        elif self.effort < Effort.FULL and self._calm_s > self._patience_s * (_PASSING_PATIENCE if is_passing else 1):
+        elif self.effort < Effort.FULL and self._calm_s > self._patience_s * (
+            _PASSING_PATIENCE if is_passing else 1
+        ):
             self.effort, self._calm_s, self._since_raised_s = Effort(self.effort + 1), 0, 0
 
     def _has_slipped(self) -> bool:

@@ -11,13 +11,14 @@ from spade_cli.pipeline.level.limiter import Limiter
 from spade_cli.recent import Recent
 
 MARGIN_S = 0.012  # seen on either side of a block: twice as far as a cut spreads
+_ROUNDS = 3  # more keep more loudness, and a file's number would cost as much as the solver
 _FADE_S = 0.003
 _LINKED_S = 5.0  # a channel shares the gain this long after its last repair, which keeps the image steady
 
 
 class LiveLimiter:
     def __init__(self, rate_hz: int, channels: int) -> None:
-        self._limiter, self._rate_hz = Limiter(rate_hz), rate_hz
+        self._limiter, self._rate_hz = Limiter(rate_hz, rounds=_ROUNDS), rate_hz
         self.held_frames = self._limiter.catch_margin
         self._margin = round(MARGIN_S * rate_hz)
         self._samples, self._changed = Recent(self._margin, channels), Recent(self._margin, 1, np.bool_)

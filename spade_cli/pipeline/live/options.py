@@ -4,6 +4,7 @@ from numbers import Real
 from typing import Literal, NamedTuple
 
 from spade_cli.errors import UsageError
+from spade_cli.io import MAX_CHANNELS, MAX_RATE_HZ
 from spade_cli.pipeline.choice import parse_choice
 from spade_cli.pipeline.options import parse_decibels
 from spade_cli.pipeline.search import Search, ThresholdLike, parse_search
@@ -40,3 +41,13 @@ def parse_live_options(
         gain="limit" if str(gain).strip().lower() == "limit" else parse_decibels(gain, words="limit"),
         latency_ms=float(latency),
     )
+
+
+def check_feed(rate_hz: object, channels: object) -> tuple[int, int]:
+    return _whole("rate", rate_hz, LOWEST_RATE_HZ, MAX_RATE_HZ), _whole("channels", channels, 1, MAX_CHANNELS)
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    if not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1:
+        raise UsageError(f"{name} {value!r}: must be a whole number from {least:,} to {most:,}")
+    return int(float(value))
