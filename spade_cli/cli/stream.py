@@ -129,7 +129,8 @@ def _check_ends() -> None:
         raise UsageError(
             "spade stream writes sound to standard output; pipe it to a player, or add > out.wav"
         )
-    if stat.S_ISREG(os.fstat(0).st_mode) and os.path.sameopenfile(0, 1):
+    source, target = sys.stdin.fileno(), sys.stdout.fileno()
+    if stat.S_ISREG(os.fstat(source).st_mode) and os.path.sameopenfile(source, target):
         raise SpadeError("standard input and output are one file; write to another")
 
 

@@ -40,11 +40,13 @@ class Overload(NamedTuple):
 class Reviews:
     """Of one channel."""
 
-    def __init__(self, rate_hz: int, pool: Executor) -> None:
+    def __init__(self, rate_hz: int, pool: Executor, *, phase: float) -> None:
+        """`phase`, from 0 to 1, spreads the looks of several channels over different blocks."""
         self.overload: Overload | None = None
         self._rate_hz, self._pool = rate_hz, pool
         self._leads: list[Lead] = []
-        self._looked_until = self._reviewed_until = self._next_frame = self._due_frame = 0
+        self._looked_until = -round(phase * _LOOK_S * rate_hz)
+        self._reviewed_until = self._next_frame = self._due_frame = 0
         self._running: Future[Overload | None] | None = None
 
     def add(self, samples: Samples, exact: Marks, *, end_frame: int, code: float) -> None:

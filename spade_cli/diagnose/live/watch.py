@@ -47,10 +47,14 @@ class Watch:
         self._chances = Recent(self._kept, channels, np.float32)
         self._flat_tops = FlatTops(rate_hz, channels)
         pool = ThreadPoolExecutor(1)  # its thread starts with the first review, and ends with this object
-        self._reviews = [] if only_flat else [Reviews(rate_hz, pool) for _ in range(channels)]
+        self._reviews = (
+            [] if only_flat else [Reviews(rate_hz, pool, phase=at / channels) for at in range(channels)]
+        )
         self._inverses: dict[int, Inverse] = {}
         self._end_frame = 0
         self._read_until = [0] * channels
+        if not threshold:  # loading the marker's weights would make a block late
+            chances_in(np.zeros(_EDGE_FRAMES), rate_hz, range(_EDGE_FRAMES))
 
     def add(self, new: Samples) -> None:
         self.samples.append(new)

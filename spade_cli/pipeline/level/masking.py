@@ -40,7 +40,7 @@ def best_hidden_cut(
     """All hold a whole number of hops. `start` is a smooth cut within the bounds."""
     # Only the hops that may be cut are worked on, with their neighbours.
     may_cut = most.reshape(-1, hop).any(axis=1)
-    chosen = np.repeat(np.convolve(may_cut, np.ones(3), "same") > 0, hop)
+    chosen = np.repeat(np.convolve(may_cut, np.ones(3))[1:-1] > 0, hop)
     low, high, cut = (curve[chosen].astype(np.float32) for curve in (least, most, start))
     x = _evenly_loud(samples[chosen])
     window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)

@@ -60,7 +60,8 @@ def _samples(
                 yield samples[: (good := int(np.argmin(is_sound)))]
                 raise FileProblem(
                     f"has a sample that is NaN, infinite or absurdly large at "
-                    f"{(frames + good) / framing.rate_hz:.3f} s, where the output ends; is the sample format right?"
+                    f"{(frames + good) / framing.rate_hz:.3f} s, where the output ends; "
+                    "is the sample format right?"
                 )
             frames += len(samples)
             yield samples

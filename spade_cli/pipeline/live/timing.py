@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-_AHEAD_SHARE = 0.45  # of the latency: more repairs better, and leaves shorter blocks, which cost more
+_AHEAD_SHARE = 0.36  # of the latency: more repairs better, and leaves shorter blocks, which cost more
 _MOST_AHEAD_S = 0.2  # the solver's windows reach no further
 _BEHIND_S = 0.2  # more teaches the solver more of the sound, and slows every block
-_REDONE_S = 0.04  # of that, solved again: all of it would gain 0.3 dB, and cost half as much more
+_REDONE_S = 0.025  # of that, solved again: all of it would gain 0.3 dB, and cost half as much more
 _FADE_S = 0.004
 
 
