@@ -17,7 +17,8 @@ from spade_cli.diagnose.plan import Region
 from spade_cli.diagnose.planner import Planner
 
 REVIEWED_S = 3.0  # as long as evidence is counted over in a file
-_KINDS = ("clipping", "filter")
+_KINDS = ("clipping", "filter", "wraparound")  # the last is only told apart, since declipping it does harm
+_REPAIRED = ("smeared", "moving", "filtered")
 _LOOK_S = 0.2  # the marker looks at the loudest moment of each; less finds an overload sooner, and costs more
 _LOUD = 0.5  # of the recent peak: quieter sound gets no look
 _BEFORE_LEAD_S = 0.4
@@ -25,6 +26,7 @@ _BEFORE_LEAD_S = 0.4
 _DUE, _PAUSE, _PAUSE_WHEN_KNOWN = 0.15, 0.4, 1.0
 _KEEPS = 0.33  # a confidence from which an overload that was sure is still believed
 _AS_LOUD = 0.8  # of its peak: sound that gets so loud unharmed ends it
+_UNHARMED_S = 0.7  # so does louder sound right after it, if it lasts this long
 _HOLD_S = 10.0  # and so does a pause this long
 
 
@@ -101,11 +103,16 @@ def _reviewed(
         planner.suggest(known.filter)
 
     def is_believed(region: Region) -> bool:
-        return region.kind != "flat" and (not region.doubt or bool(known and region.confidence >= _KEEPS))
+        is_sure = not region.doubt or bool(known and region.confidence >= _KEEPS)
+        return is_sure and region.kind in _REPAIRED and set(region.repairs) <= {"clipping", "filter"}
 
     if not (regions := list(filter(is_believed, planner.regions(block, exact, leads)))):
         return known if known and abs(block.samples).max() < _AS_LOUD * known.peak else None
     region = max(regions, key=lambda region: len(region.frames))
     peak = float(abs(block.samples[sliced(region.frames, block.start_frame)]).max())
-    until_frame = block.frames.stop + round(_HOLD_S * rate_hz)
+    end_frame = max(region.frames.stop for region in regions)
+    since = block.samples[end_frame - block.start_frame :]
+    if len(since) > _UNHARMED_S * rate_hz and abs(since).max() > peak:
+        return None
+    until_frame = end_frame + round(_HOLD_S * rate_hz)
     return Overload(region.kind, region.steps[0] if region.steps else None, peak, until_frame)

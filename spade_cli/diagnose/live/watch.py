@@ -20,6 +20,10 @@ from spade_cli.recent import Recent
 _TRACED_S = 0.3  # before the frames asked for: more tops steady the ceiling, and slow every block
 _EDGE_FRAMES = 256  # the marker had nothing to see beyond the last of these, so it reads them again
 _QUIET = 0.35  # of an overload's peak: a block under this is not read
+_PLAIN = (
+    0.93  # a chance that some top nearby must have: lower repairs faint tops, and a clean take after them
+)
+_MOSTLY_FLAT = 0.5  # of the marker's tops: with so many flat samples, a filter that was found is gone
 
 
 class Marked(NamedTuple):
@@ -90,17 +94,25 @@ class Watch:
         edge = _EDGE_FRAMES * decimation(self._rate_hz)
         unread = min(self._end_frame - self._read_until[channel] + edge, len(signal))
         self._read_until[channel] = self._end_frame
-        marked.filters[channel], marked.kinds[channel] = overload.filter, overload.kind
         is_loud = abs(signal[-unread:]).max() > _QUIET * overload.peak
+        exact = marked.marks[:, channel, None]
+        if not exact.any():  # a filter rings on after the last top
+            marked.filters[channel] = overload.filter
         if not (is_loud or chances[-frames:].any()):
             return
-        exact = marked.marks[:, channel, None] * np.int8(overload.filter is None)
         if overload.filter:
             if channel not in self._inverses or self._inverses[channel].step is not overload.filter:
                 self._inverses[channel] = Inverse(overload.filter, self._longest_seen, self._rate_hz)
             signal = self._inverses[channel].undone(signal)
         if is_loud:
             chances[-unread:] = chances_in(signal, self._rate_hz, range(len(signal))[-unread:])
+        if abs(chances).max() < _PLAIN:
+            return
+        if overload.filter:
+            if np.count_nonzero(exact) > _MOSTLY_FLAT * np.count_nonzero(abs(chances[-frames:]) > 0.5):
+                return
+            exact = np.zeros_like(exact)
+        marked.filters[channel], marked.kinds[channel] = overload.filter, overload.kind
         cells = -(-len(signal) // cell_frames(self._rate_hz))
         passage = Passage(
             samples=signal[:, None],
