@@ -16,7 +16,7 @@ from spade_cli.pipeline.live.driver import Driver
 from spade_cli.pipeline.live.options import parse_live_options
 
 RATE_HZ = 48000
-LONG_RATE_HZ = 8000  # so that an hour takes minutes
+LONG_RATE_HZ, LONG_LATENCY_MS = 8000, 1000  # so that an hour takes minutes
 
 
 def stereo(paths: list[Path]) -> Samples:
@@ -53,9 +53,8 @@ def peak_mb(minutes: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "in.wav")
         harness.write_pcm16(source, np.resize(turn, (60 * minutes * LONG_RATE_HZ, 1)), LONG_RATE_HZ)
-        return harness.run(
-            ["sh", "-c", 'exec "$0" stream -q < "$1" > /dev/null', harness.SPADE, source]
-        ).peak_mb
+        script = f'exec "$0" stream -q --latency {LONG_LATENCY_MS} < "$1" > /dev/null'
+        return harness.run(["sh", "-c", script, harness.SPADE, source]).peak_mb
 
 
 def main() -> None:

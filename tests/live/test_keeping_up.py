@@ -81,7 +81,7 @@ def is_ever_live(*, made, taken, period_s=0.125, burst_s=0):
 
 
 @pytest.mark.parametrize("taken", [0.2, 0.9])
-@pytest.mark.parametrize("feed", [{}, {"period_s": 0.01}, {"burst_s": 1}])
+@pytest.mark.parametrize("feed", [{}, {"period_s": 0.01}, {"burst_s": 1}, {"burst_s": 10}])
 def test_sound_that_comes_in_real_time_is_live(feed, taken):
     assert is_ever_live(made=1, taken=taken, **feed)
 

@@ -8,24 +8,26 @@ from collections.abc import Callable
 from threading import Condition, Thread
 
 _READ_BYTES = 1 << 16
-_MOST_WAITING_S, _MOST_WAITING_BYTES = 6.0, 64 << 20  # more rides out longer stalls, and delays Ctrl-C
+_MOST_WAITING_S, _MOST_WAITING_BYTES = 15.0, 64 << 20  # more sees past longer bursts, and delays Ctrl-C
 _USUAL_BYTES_PER_SECOND = 96000
 _POLL_S = 0.05  # how soon a signal is acted on
 _GRACE_S = 0.3  # Ctrl-C stops the recorder too, whose last bytes are still on their way
-_TIMED_S = 0.4  # of arrivals that show their pace: less tells sooner, and errs more
+_TIMED_S = 0.6  # of arrivals that show their pace: less tells sooner, and errs more
 _REAL_TIME = (0.7, 1.5)  # sound for each second, with room for a recorder's periods
-_BURST_S = 2.0  # a live feed never gets this far ahead of the clock
+_BURST_S = 2.0  # sound that gets this far ahead of the clock is no longer taken for live
 
 
 class Backlog:
-    """The bytes that wait, and when they came. Only their pace tells a live feed, and only once some wait."""
+    """The bytes that wait. The latest arrivals' pace tells a live feed, which may begin with a burst."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self.bytes_per_second = _USUAL_BYTES_PER_SECOND  # until the header has been read
         self.size_bytes = 0
         self.is_live = False
         self._clock = clock
-        self._chunks: deque[tuple[float, bytes]] = deque()
+        self._chunks: deque[bytes] = deque()
+        self._arrivals: deque[tuple[float, int]] = deque()  # each a time, and all bytes until then
+        self._total_bytes = 0
         self._was_flooded = False
 
     @property
@@ -33,20 +35,25 @@ class Backlog:
         return self.size_bytes >= min(_MOST_WAITING_S * self.bytes_per_second, _MOST_WAITING_BYTES)
 
     def put(self, data: bytes) -> None:
-        self._chunks.append((self._clock(), data))
+        self._chunks.append(data)
         self.size_bytes += len(data)
-        (first_s, first), (last_s, _) = self._chunks[0], self._chunks[-1]
-        sound_s, taken_s = (self.size_bytes - len(first)) / self.bytes_per_second, last_s - first_s
-        if sound_s > _REAL_TIME[1] * taken_s + _BURST_S or (self.is_full and not self.is_live):
-            # From here a file comes at the pace at which it is taken, which may happen to be the sound's.
-            self.is_live, self._was_flooded = False, self._was_flooded or self.is_full
+        self._total_bytes += len(data)
+        self._arrivals.append((now_s := self._clock(), self._total_bytes))
+        while len(self._arrivals) > 2 and now_s - self._arrivals[1][0] >= _TIMED_S:
+            self._arrivals.popleft()
+        then_s, then_bytes = self._arrivals[0]
+        sound_s, taken_s = (self._total_bytes - then_bytes) / self.bytes_per_second, now_s - then_s
+        if sound_s > _REAL_TIME[1] * taken_s + _BURST_S:
+            self.is_live = False
         elif taken_s >= _TIMED_S and not self._was_flooded:
             self.is_live |= _REAL_TIME[0] < sound_s / taken_s < _REAL_TIME[1]
+        # From here a file comes at the pace at which it is taken, which may happen to be the sound's.
+        self._was_flooded |= self.is_full and not self.is_live
 
     def take(self, most_bytes: int) -> bytes:
-        arrived_s, data = self._chunks.popleft()
+        data = self._chunks.popleft()
         if len(data) > most_bytes:
-            self._chunks.appendleft((arrived_s, data[most_bytes:]))
+            self._chunks.appendleft(data[most_bytes:])
         self.size_bytes -= min(len(data), most_bytes)
         self._was_flooded &= self.size_bytes > 0
         return data[:most_bytes]
