@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from spade_cli.arrays import Chances, Floats, Map, sliced
-from spade_cli.marker.features import CELL_FRAMES, features
-from spade_cli.marker.network import logits
+from spade_cli.marker.features import CELL_FRAMES
+from spade_cli.marker.network import signed_chances
 
 _HIGHEST_RATE_HZ = 50000  # it was trained up to 48 kHz, and sees faster sound decimated
 _PIECE_FRAMES = 16384  # longer wastes less on context, and leaves the processor's cache
@@ -44,9 +44,7 @@ def chances_of(excerpts: Floats, rate_hz: int) -> Chances:
     scaled = (thin / np.where(peaks, peaks, 1)).astype(np.float32)
     if missing := -thin.shape[1] % CELL_FRAMES:
         scaled = np.pad(scaled, ((0, 0), (0, missing)), "reflect")
-    odds = logits(features(scaled))[:, : thin.shape[1]].transpose(2, 0, 1).copy()
-    above, below = np.exp(odds.clip(-30, 30))
-    signed: Chances = np.where(above > below, above, -below) / (1 + above + below)
+    signed = signed_chances(np.ascontiguousarray(scaled))[:, : thin.shape[1]]
     if factor == 1:
         return signed
     places = np.arange(excerpts.shape[1]) / factor

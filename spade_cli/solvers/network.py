@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spade_cli.npz import aligned, read_npz
+
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
 # How far each layer looks to either side: 0 is one frame in time, any other number that many patches.
@@ -48,5 +50,8 @@ def _affine(values: Values, matrix: Values) -> Values:
 
 @cache
 def trained(name: str) -> Network:
-    with np.load(WEIGHTS) as arrays:
-        return Network(*(arrays[f"{name}.{field}"].astype(np.float32) for field in Network._fields))
+    arrays = _stored(WEIGHTS)
+    return Network(*(aligned(arrays[f"{name}.{field}"]) for field in Network._fields))
+
+
+_stored = cache(read_npz)

@@ -24,9 +24,11 @@ void convolve(const float* x, size_t frames, size_t period, size_t inputs, const
         return;
     }
     const std::vector<float> zeros(inputs);
-    const auto with_neighbours = [=, nothing = zeros.data()](size_t frame) {
+    size_t next = 0;  // place in its signal; a division for each row would show
+    const auto with_neighbours = [=, nothing = zeros.data(), &next](size_t frame) {
         const float* own = x + frame * inputs;
-        const size_t place = frame % period;
+        const size_t place = next;
+        next = place + 1 < period ? place + 1 : 0;
         return std::array{place >= dilation ? own - dilation * inputs : nothing, own,
                           place + dilation < period ? own + dilation * inputs : nothing};
     };

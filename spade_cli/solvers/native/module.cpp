@@ -7,8 +7,8 @@
 #include <stdexcept>
 #include <string_view>
 
-#include "convolution.hpp"
 #include "correction.hpp"
+#include "marker.hpp"
 #include "processor.hpp"
 #include "refinement.hpp"
 #include "spade.hpp"
@@ -177,6 +177,47 @@ void convolve_layer(Array<const float, 3> x, Array<const float, 2> matrix, size_
                            added ? added->data() : nullptr, result.data());
 }
 
+// Follows `size`, the values of one signal, from the first layer's input to the last one's result.
+std::vector<Layer> layers_from(nb::tuple records, size_t& size) {
+    std::vector<Layer> layers;
+    std::vector<size_t> sizes;
+    for (nb::handle record : records) {
+        const auto matrix = field<float, 2>(record, "matrix");
+        const size_t dilation = nb::cast<size_t>(record.attr("dilation")), adds = nb::cast<size_t>(record.attr("adds"));
+        const size_t taps = dilation ? 3 : 1, inputs = (matrix.shape(0) - 1) / taps, outputs = matrix.shape(1);
+        require(matrix.shape(0) > 1 && matrix.shape(0) == taps * inputs + 1 && size % inputs == 0 &&
+                    outputs % column_multiple == 0, "the layers' shapes disagree");
+        size = size / inputs * outputs;
+        require(!adds || (!dilation && adds <= sizes.size() && sizes[sizes.size() - adds] == size),
+                "the layers' shapes disagree");
+        layers.push_back({matrix.data(), inputs, outputs, dilation, adds}), sizes.push_back(size);
+    }
+    require(size > 0 && !layers.empty(), "the layers' shapes disagree");
+    return layers;
+}
+
+void marker_layers(Array<const float, 3> x, nb::tuple records, Array<float, 3> result) {
+    size_t size = x.shape(1) * x.shape(2);
+    const auto layers = layers_from(records, size);
+    require(result.size() == x.shape(0) * size, "the arrays' shapes disagree");
+
+    nb::gil_scoped_release released;
+    Marker<native_lanes>::run(layers, x.data(), x.shape(0), x.shape(1) * x.shape(2),
+                              [&](const float* values) { std::copy_n(values, result.size(), result.data()); });
+}
+
+void marker_chances(Array<const float, 2> signals, nb::tuple records, Array<float, 2> result) {
+    using Native = Marker<native_lanes>;
+    const size_t frames = signals.shape(1);
+    size_t size = frames * Native::features;
+    const auto layers = layers_from(records, size);
+    require(frames % Native::cell == 0 && size == frames / Native::stride * layers.back().outputs &&
+                result.size() == signals.size(), "the arrays' shapes disagree");
+
+    nb::gil_scoped_release released;
+    Native::chances(layers, signals.data(), signals.shape(0), frames, result.data());
+}
+
 }  // namespace
 
 #define DEFINE_MODULE(name, variable) NB_MODULE(name, variable)  // expands the name first
@@ -186,5 +227,7 @@ DEFINE_MODULE(SPADE_MODULE, module) {
     module.def("refine", refine);
     module.def("correct", correct);
     module.def("convolve", convolve_layer, nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+    module.def("marker_layers", marker_layers);
+    module.def("marker_chances", marker_chances);
     module.def("processor_has", processor_has);
 }

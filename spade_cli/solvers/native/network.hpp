@@ -40,9 +40,10 @@ class Inference {
                     setter(state, width));
         for (size_t layer = 0; layer < network.layers; ++layer) {
             const size_t reach = Network::reaches[layer], step = (reach ? reach : patches) * width;
-            auto with_neighbours = [=](size_t token) {
+            auto with_neighbours = [=, next = size_t(0)](size_t token) mutable {
                 const float* own = state + token * width;
-                const size_t place = reach ? token % patches : token, places = reach ? patches : count;
+                const size_t place = next, places = reach ? patches : count;
+                next = place + 1 < places ? place + 1 : 0;
                 const size_t distance = reach ? reach : patches;
                 return std::array{place >= distance ? own - step : nothing, own,
                                   place + distance < places ? own + step : nothing};
@@ -60,11 +61,11 @@ class Inference {
     }
 
   private:
-    std::vector<float> states, hiddens;
+    std::vector<Real> states, hiddens;
 
-    static float* room(std::vector<float>& values, size_t size) {
-        if (values.size() < size) values.resize(size);
-        return values.data();
+    static float* room(std::vector<Real>& values, size_t size) {
+        if (values.size() < size / W) values.resize(size / W);
+        return reinterpret_cast<float*>(values.data());
     }
 
     static void add(float* to, Real value) { S::store(to, S::load(to) + value); }
