@@ -29,6 +29,15 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """The builtin `map`, or a thread pool's."""
 
 
+def marked_places(marks: Marks) -> Indices:
+    """As np.flatnonzero, which is several times slower on anything but booleans.
+
+    >>> marked_places(np.array([0, -1, 0, 1], np.int8))
+    array([1, 3])
+    """
+    return (marks.ravel() != 0).nonzero()[0]
+
+
 def runs_of(mask: Mask) -> tuple[Indices, Indices]:
     """Where each run of True starts, and where it stops (exclusive).
 
@@ -58,8 +67,10 @@ def widened(values: NDArray[Any], reach: int) -> NDArray[Any]:
     >>> widened(np.array([0, 0, 3, 0, 0]), 1)
     array([0, 3, 3, 3, 0])
     """
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
-    return np.asarray(windows.max(axis=1))
+    greatest, covered = values.take(np.arange(-reach, len(values) + reach), mode="clip"), 1
+    while (more := min(covered, 2 * reach + 1 - covered)) > 0:
+        greatest, covered = np.maximum(greatest[more:], greatest[:-more]), covered + more
+    return greatest
 
 
 def overlap(one: range, other: range) -> range:

@@ -38,9 +38,10 @@ class Passage:
     def part(self, cells: range) -> "Passage":
         return replace(self, cells=cells)
 
-    def of_channels(self, which: list[int]) -> "Passage":
-        samples, exact, chances = self.samples[:, which], self.exact[:, which], self.chances[:, which]
-        return replace(self, samples=samples, exact=exact, chances=chances)
+    def of_channels(self, which: list[int] | slice) -> "Passage":
+        """Before the marker has read them. A list copies their samples, and a slice does not."""
+        samples, exact = self.samples[:, which], self.exact[:, which]
+        return replace(self, samples=samples, exact=exact, chances=self.chances[:, : exact.shape[1]])
 
     @property
     def cell(self) -> int:

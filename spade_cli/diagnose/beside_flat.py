@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Indices, Marks, Mask, runs_of
+from spade_cli.arrays import Floats, Indices, Marks, Mask, marked_places, runs_of
 
 SHARE = 0.25  # marks that flat tops lack, as a share of theirs, from which the marker takes over
 _BRIEF = 6  # and so many more, before the marker reads on
@@ -27,7 +27,7 @@ def worth_reading(beside: float, flat: float) -> float:
 
 def unrippled(exact: Marks, signal: Floats, cell: int, code: float) -> Marks:
     """The marks of flat tops, without those in a wide band under the very top, as ringing leaves them."""
-    at = np.flatnonzero(exact)
+    at = marked_places(exact)
     groups, heights = at // cell * 2 + (exact[at] > 0), exact[at] * signal[at]
     tops = np.full(2 * (len(exact) // cell + 1), -np.inf)
     np.maximum.at(tops, groups, heights)
@@ -67,12 +67,12 @@ def marks_beside(marked: Mask, flat: Mask, signal: Floats, cell: int, longest_ga
     return beside
 
 
-def has_heap(exact: Marks, signal: Floats) -> bool:
+def has_heap(on_flat: Indices, signal: Floats) -> bool:
     """Whether samples crowd so plainly under the highest flat tops that these can only be tips."""
-    level = abs(signal[exact != 0]).max(initial=0)
+    level = abs(signal[on_flat]).max(initial=0)
     sizes = abs(signal)
-    near = (sizes > (1 - 2 * max(_PILE_DEPTHS)) * level) & (sizes < (1 - _DITHER) * level)
-    return bool(level) and _piles_up(1 - _DITHER - sizes[near] / level, _HEAPED)
+    near = sizes.compress(sizes > (1 - 2 * max(_PILE_DEPTHS)) * level)
+    return bool(level) and _piles_up(1 - _DITHER - near[near < (1 - _DITHER) * level] / level, _HEAPED)
 
 
 def _piles_up(depths: Floats, least: float = _PILED) -> bool:

@@ -1,13 +1,13 @@
 """From a stream to a plan, in two passes: a survey of everything, and a closer look at what it found."""
 
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Map, Read
+from spade_cli.arrays import Floats, Read
 from spade_cli.blocks import blocks
 from spade_cli.diagnose.conclusion import concluded, with_doubts
 from spade_cli.diagnose.flat.floors import Floors, mark
@@ -19,7 +19,9 @@ from spade_cli.diagnose.looks import Lead, Loudest, leads_in
 from spade_cli.diagnose.mark_store import MarkStore
 from spade_cli.diagnose.plan import Plan, Region
 from spade_cli.diagnose.planner import Planner
+from spade_cli.diagnose.speculation import Task, planned
 from spade_cli.diagnose.threshold import Threshold
+from spade_cli.threads import threads
 
 _BLOCK_CELLS = 1200  # of 10 ms: longer blocks pool more evidence, and take more memory
 _MOST_CHANNELS = 4  # judged at once; each takes some 50 MB
@@ -50,19 +52,26 @@ def diagnose(
     leads: list[Lead] = []
     loudest = [Loudest(channel, rate_hz) for channel in range(channels)]
 
-    def pages() -> Iterator[Floats]:
+    def look(signal: Floats, start_frame: int, channel: int) -> list[Lead]:
+        return list(leads_in(signal, start_frame=start_frame, channel=channel, rate_hz=rate_hz, code=step))
+
+    def pages(pool: Executor) -> Iterator[Floats]:
+        looking: deque[Future[list[Lead]]] = deque()
         for block in blocks(read(), size, shortest=size // 2):
+            looking += (
+                pool.submit(look, block.samples[:, at], block.start_frame, at) for at in range(channels)
+            )
             page = np.array(block.samples.T, order="C")
             for channel, signal in enumerate(page):
                 loudest[channel].add(signal, block.start_frame)
-                leads.extend(
-                    leads_in(
-                        signal, start_frame=block.start_frame, channel=channel, rate_hz=rate_hz, code=step
-                    )
-                )
             yield page
+            while len(looking) > max(channels, at_once):
+                leads.extend(looking.popleft().result())
+        leads.extend(lead for future in looking for lead in future.result())
 
-    sides = survey(pages(), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
+    at_once = min(cores, _MOST_CHANNELS)
+    with threads(at_once if cores > 1 else 0) as pool:
+        sides = survey(pages(pool), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
     peak = abs(max(float(side.outline.peaks.max(initial=0)) for side in sides))
     plan = Plan(rate_hz=rate_hz, channels=channels, frames=sides[0].outline.frames, peak=peak)
     floors = {(side.channel, side.sign): Floors.of(side.zones) for side in sides if side.zones}
@@ -72,27 +81,23 @@ def diagnose(
     leads.sort(key=lambda lead: lead.frame)
 
     regions: list[Region] = []
+
+    def tasks() -> Iterator[Task]:
+        for block in blocks(read(), size, before=size // 24, after=size // 6, shortest=size // 2):
+            ends = (block.frames.start, block.frames.stop)
+            near = leads[slice(*(bisect_left(leads, end, key=lambda lead: lead.frame) for end in ends))]
+            yield Task(block, mark(floors, block.samples, block.start_frame), near)
+
     with (
-        _threads(min(cores, channels, _MOST_CHANNELS)) as each_channel,
-        _threads(cores) as each_piece,
+        threads(at_once if min(cores, channels) > 1 else 0) as for_channels,
+        threads(cores if cores > 1 else 0) as for_pieces,
     ):
-        planner = Planner(rate_hz, step, kinds, vouched, each_channel, each_piece)
+        planner = Planner(rate_hz, step, kinds, vouched, MarkStore(), for_channels.map, for_pieces.map)
         if floors or leads or planner.reads_everything:
-            for block in blocks(read(), size, before=size // 24, after=size // 6, shortest=size // 2):
-                ends = (block.frames.start, block.frames.stop)
-                near = leads[slice(*(bisect_left(leads, end, key=lambda lead: lead.frame) for end in ends))]
-                exact = mark(floors, block.samples, block.start_frame)
-                if near or exact.any() or planner.reads_next:
-                    regions += planner.regions(block, exact, near)
+            regions += planned(planner, tasks(), max(at_once // channels, 1) if cores > 1 else 0)
     pairs = zip(sides[::2], sides[1::2], strict=True)
     flat_levels = [level for lower, upper in pairs for level in channel_levels(lower, upper, rate_hz)]
     return with_doubts(concluded(plan, regions, flat_levels, kinds), sides)
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[Map]:
-    with ThreadPoolExecutor(max(count, 1)) as pool:
-        yield pool.map if count > 1 else map
 
 
 def _by_threshold(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Chances, Floats, Indices, Marks, Mask, spans_of, widened
+from spade_cli.arrays import Chances, Floats, Indices, Marks, Mask, marked_places, spans_of, widened
 from spade_cli.blocks import Block
 from spade_cli.damage.filtered.bands import HINT, is_narrow
 from spade_cli.damage.leaps import has_leaps
@@ -115,8 +115,9 @@ def cells_to_read(
         is_open = worth_reading((len(at) - flat) * lead.weight, flat * lead.weight) > 0
         wanted[(lead.frame - block.start_frame) // cell] |= is_open or lead.is_curved
     wanted = widened(wanted, _AROUND_LEAD)
-    on_flat = np.flatnonzero(exact)[::_STRIDE]
-    if len(on_flat) and has_heap(exact, block.samples[:, channel]):
+    all_flat = marked_places(exact)
+    on_flat = all_flat[::_STRIDE]
+    if len(on_flat) and has_heap(all_flat, block.samples[:, channel]):
         wanted[on_flat // cell] = True
     heights = abs(block.samples[on_flat, channel])
     for sign in (-1, 1):  # what lies between two levels may be a fade

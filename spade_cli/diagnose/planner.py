@@ -1,11 +1,12 @@
 """Cuts a block into regions: the step that gains most is undone, and the rest is judged again."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Map, Marks, Mask, overlap, sliced, spans_of
+from spade_cli.arrays import Chances, Map, Marks, Mask, overlap, sliced, spans_of
 from spade_cli.blocks import Block
 from spade_cli.damage.kinds import FINDERS
 from spade_cli.damage.passage import Passage, cell_frames
@@ -27,32 +28,34 @@ _CARRIED_CELLS = 5  # on either side of a border between blocks
 Leaf = tuple[Passage, Chain]
 
 
-@dataclass
-class Planner:
-    """Takes the blocks of a recording in order. Steps that it has found are candidates in later blocks."""
+class Carried(NamedTuple):
+    """All that a block hands on to the next."""
+
+    known: tuple[Step, ...] = ()  # found so far, latest first; they are candidates in later blocks
+    unfinished: frozenset[int] = frozenset()  # channels whose damage ran on to the block's end
+
+
+class Planner(NamedTuple):
+    """For one block, after those that left it `carried`."""
 
     rate_hz: int
     code: float
     kinds: Collection[str]
     vouched: bool
+    store: MarkStore
     each_channel: Map = map
     each_piece: Map = map  # of the marker's work within a channel
-    _store: MarkStore = field(default_factory=MarkStore)
-    _known: tuple[Step, ...] = ()
-    _unfinished: set[int] = field(default_factory=set)  # channels whose damage ran on to the last block's end
+    carried: Carried = Carried()
 
     @property
     def reads_everything(self) -> bool:
         """Whether the user vouched for a kind that the marker looks for."""
         return self.vouched and not {"filter", "saturation"}.isdisjoint(self.kinds)
 
-    @property
-    def reads_next(self) -> bool:
-        """Whether the next block needs a look even if it has no lead."""
-        return self.reads_everything or bool(self._unfinished)
-
-    def regions(self, block: Block, exact: Marks, leads: Sequence[Lead]) -> list[Region]:
-        """Those in the block's core. Its margins only add evidence."""
+    def plan(self, block: Block, exact: Marks, leads: Sequence[Lead]) -> tuple[list[Region], Carried]:
+        """The regions in the block's core. Its margins only add evidence."""
+        if not (leads or self.reads_everything or self.carried.unfinished or exact.any()):
+            return [], self.carried
         channels, cells = range(exact.shape[1]), range(-(-len(exact) // cell_frames(self.rate_hz)))
         own_leads = [[lead for lead in leads if lead.channel == channel] for channel in channels]
         wanted = [
@@ -60,12 +63,12 @@ class Planner:
             | self.reads_everything
             for channel, own in enumerate(own_leads)
         ]
-        for channel in self._unfinished:
+        for channel in self.carried.unfinished:
             wanted[channel][: block.core.start // cell_frames(self.rate_hz) + _CARRIED_CELLS] = True
         whole = Passage(
             samples=block.samples,
             exact=exact,
-            chances=np.zeros(exact.shape, np.float32),
+            chances=_no_chances(exact),
             suspect=np.any(wanted, axis=0),
             cells=cells,
             rate_hz=self.rate_hz,
@@ -73,7 +76,7 @@ class Planner:
             vouched=self.vouched,
             may_be_curved=self.vouched or any(lead.is_curved for lead in leads),
             may_leap=self.vouched or any(lead.leaps for lead in leads),
-            known=self._known,
+            known=self.carried.known,
             each=self.each_piece,
         )
         leaves: list[Leaf] = []
@@ -81,15 +84,17 @@ class Planner:
         for finding in _best(self._findings(whole, Chain(()), across_channels=True)):
             chosen = list(finding.channels or channels)
             free[chosen, sliced(finding.cells)] = False
-            leaves.append(self._undone(whole.of_channels(chosen), Chain(tuple(chosen)), finding))
+            leaves.append(self._undone(whole.of_channels(chosen), Chain(tuple(chosen)), finding)[:2])
 
         def of_channel(channel: int) -> list[Region]:
-            passage, chain = whole.of_channels([channel]), Chain((channel,))
-            parts = spans_of(free[channel])
-            if parts and wanted[channel].any():
-                passage.chances[:, 0] = read_on(passage, wanted[channel], spreads=True)
-            elif not any(lead.leaps for lead in own_leads[channel]):
+            chain, parts = Chain((channel,)), spans_of(free[channel])
+            is_read = parts and wanted[channel].any()
+            if not (is_read or any(lead.leaps for lead in own_leads[channel])):
+                passage = whole.of_channels(slice(channel, channel + 1))  # flat tops alone are worth no copy
                 return self._regions(((passage.part(part), chain) for part in parts), block)
+            passage = whole.of_channels([channel])
+            if is_read:
+                passage = replace(passage, chances=read_on(passage, wanted[channel], spreads=True)[:, None])
             return self._regions(
                 (leaf for at in parts for leaf in self._judged(passage.part(at), chain)), block
             )
@@ -101,20 +106,19 @@ class Planner:
         regions = self._regions(leaves, block)
         regions += (replace(region, channels=(at,)) for at in channels for region in found[twins[at]])
         sure = [step for region in regions if not region.doubt for step in region.steps]
-        self._known = (*reversed(sure), *self._known)[:_KNOWN_STEPS]
         end = block.frames[block.core].stop - _CARRIED_CELLS * whole.cell
         is_open = (region for region in regions if region.frames.stop > end and region.kind != "flat")
-        self._unfinished = {channel for region in is_open if not region.doubt for channel in region.channels}
-        return regions
+        unfinished = frozenset(at for region in is_open if not region.doubt for at in region.channels)
+        return regions, Carried((*reversed(sure), *self.carried.known)[:_KNOWN_STEPS], unfinished)
 
     def _regions(self, leaves: Iterable[Leaf], block: Block) -> list[Region]:
-        return [region for leaf in leaves for region in regions_of(*leaf, block, self._store)]
+        return [region for leaf in leaves for region in regions_of(*leaf, block, self.store)]
 
-    def _judged(self, passage: Passage, chain: Chain) -> Iterator[Leaf]:
+    def _judged(self, passage: Passage, chain: Chain, seen: list[Sighting] | None = None) -> Iterator[Leaf]:
         """Parts of a passage of one channel, each with the steps that lead to it and none left to find."""
         if not passage.cells:
             return
-        seen = self._sightings(passage)
+        seen = self._sightings(passage) if seen is None else seen
         passage = replace(passage, suspect=_mask(passage, [sighting.cells for sighting in seen]))
         findings = self._findings(passage, chain) if len(chain.steps) < _MOST_STEPS else []
         if sure := _best([finding for finding in findings if not finding.doubt]):
@@ -129,7 +133,7 @@ class Planner:
 
         # What is in doubt is only told of where nothing sure can be done.
         leaves = [(passage.part(at), chain._replace(confidence=sure, by_marker=True)) for at, sure in seen]
-        leaves += (self._undone(passage, chain, finding, seen) for finding in findings)
+        leaves += (self._undone(passage, chain, finding, seen)[:2] for finding in findings)
         taken: list[range] = []
         for part, own in sorted(leaves, key=lambda leaf: -leaf[1].confidence):
             is_free = not any(overlap(part.cells, cells) for cells in taken)
@@ -154,27 +158,27 @@ class Planner:
 
     def _has_like(self, step: Step) -> bool:
         return any(
-            at.level_kind == step.level_kind and are_alike(at.height, step.height) for at in self._known
+            at.level_kind == step.level_kind and are_alike(at.height, step.height)
+            for at in self.carried.known
         )
 
     def _undone(
         self, passage: Passage, chain: Chain, finding: Finding, seen: Sequence[Sighting] = ()
-    ) -> Leaf:
+    ) -> tuple[Passage, Chain, list[Sighting] | None]:
+        """With the sightings in the result, if it took them."""
         step, part = finding.step, passage.part(finding.cells)
         context = step.margin_frames + 2 * part.cell
         own = slice(max(part.frames.start - context, 0), part.frames.stop + context)
         samples, (exact, damage) = part.samples.copy(), np.zeros((2, *part.exact.shape), np.int8)
         samples[own], exact[own], damage[own] = step.undo(part.samples[own], part.exact[own])
-        part = replace(
-            part, is_undone=True, samples=samples, exact=exact, chances=np.zeros(samples.shape, np.float32)
-        )
-        confidence = _DOUBTFUL if finding.doubt else np.inf
+        part = replace(part, is_undone=True, samples=samples, exact=exact, chances=_no_chances(exact))
+        confidence, seen_again = _DOUBTFUL if finding.doubt else np.inf, None
         if step.marks_again:  # it was fitted to the marker's word, and is no surer than that
-            part.chances[:, 0] = read_on(part, _mask(part, [part.cells]), spreads=False)
+            part = replace(part, chances=read_on(part, _mask(part, [part.cells]), spreads=False)[:, None])
             before = [sure for cells, sure in seen if overlap(cells, part.cells)]
-            after = [sure / _FLATTERED for _, sure in self._sightings(part)] if is_steady(part) else []
-            confidence = max([0, *before, *after])
-        return part, Chain(
+            seen_again = self._sightings(part) if is_steady(part) else None
+            confidence = max([0, *before, *(sure / _FLATTERED for _, sure in seen_again or ())])
+        longer = Chain(
             channels=chain.channels,
             steps=(*chain.steps, step),
             damage=damage if chain.damage is None else np.where(damage, damage, chain.damage),
@@ -182,6 +186,12 @@ class Planner:
             doubt=finding.doubt,
             by_marker=step.marks_again,
         )
+        return part, longer, seen_again
+
+
+def _no_chances(marks: Marks) -> Chances:
+    """Zeros that take no memory."""
+    return np.broadcast_to(np.float32(0), marks.shape)
 
 
 def _are_equal(block: Block, free: Mask, one: int, other: int) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Indices, Marks, Samples, overlap, quantile, sliced
+from spade_cli.arrays import Floats, Indices, Marks, Samples, marked_places, overlap, quantile, sliced
 from spade_cli.blocks import Block
 from spade_cli.damage.passage import Passage, cheapest_path
 from spade_cli.damage.step import LevelKind, Step
@@ -38,7 +38,7 @@ def regions_of(passage: Passage, chain: Chain, block: Block, store: MarkStore) -
     marks = marks_of(passage) if chain.by_marker else passage.exact[seen]
     damage = marks if chain.damage is None else np.where(chain.damage[seen], chain.damage[seen], marks)
     core = sliced(overlap(passage.frames, range(block.core.start, block.core.stop)), seen.start)
-    hit = np.flatnonzero(damage[core]) // damage.shape[1] + core.start
+    hit = marked_places(damage[core]) // damage.shape[1] + core.start
     if not len(hit):
         return
     samples, cell = passage.samples[seen], passage.cell
@@ -84,7 +84,7 @@ def _levels(
     for step in chain.steps:
         if step.height:
             return step.level_kind, step.lower, step.upper
-    rows, columns = np.divmod(np.flatnonzero(marks), marks.shape[1])
+    rows, columns = np.divmod(marked_places(marks), marks.shape[1])
     values, signs = samples[rows, columns], marks[rows, columns]
     sides = (values[signs == sign] for sign in (-1, 1))
     lower, upper = (quantile(side) if len(side) > _RARE * len(values) else None for side in sides)

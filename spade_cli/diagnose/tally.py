@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spade_cli.arrays import Indices, Marks
+from spade_cli.arrays import Indices, Marks, marked_places
 from spade_cli.diagnose.stretches import Stretch, Stretches
 
 _WORST = 5
@@ -22,7 +22,7 @@ class Tally:
 
     def add(self, marks: Marks, start_frame: int) -> None:
         channels = self.channels
-        marked = (marks.ravel() != 0).nonzero()[0]
+        marked = marked_places(marks)
         frames = marked // channels
         sides = (marked - frames * channels + 1) * marks.ravel()[marked]
         frames += start_frame

@@ -6,7 +6,7 @@ marker takes the tops for an overload's too, and hardly at all if it takes them 
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Marks, Samples, quantile, widened
+from spade_cli.arrays import Floats, Marks, Samples, marked_places, quantile, widened
 from spade_cli.damage.passage import cell_frames
 from spade_cli.marker.chances import chances_in, decimation
 from spade_cli.restore import Settings, restore
@@ -32,7 +32,7 @@ def is_plausible(samples: Samples, marks: Marks, rate_hz: int, *, by_marker: boo
     """For the sound as the declipper gets it. The marker is not asked again about marks of its own."""
     cell, channel = cell_frames(rate_hz), int(np.argmax([np.count_nonzero(column) for column in marks.T]))
     signal, own = samples[:, channel], marks[:, channel]
-    counts = np.bincount(np.flatnonzero(own) // cell)
+    counts = np.bincount(marked_places(own) // cell)
     if not len(counts):
         loudest = int(abs(signal).argmax())
         return _has_slopes(signal[max(loudest - cell // 2, 0) : loudest + cell // 2])
@@ -74,7 +74,7 @@ def _has_slopes(signal: Floats) -> bool:
 def _height_of_marks(signal: Floats, marks: Marks, rate_hz: int) -> float:
     """Where the usual mark lies in the swing around it: 1 is its own extreme, and 0 the other."""
     frames = max(round(_SWING_S * rate_hz), 16)
-    starts, at = np.arange(0, len(signal), frames), np.flatnonzero(marks)
+    starts, at = np.arange(0, len(signal), frames), marked_places(marks)
     highs = widened(np.maximum.reduceat(signal, starts), 1)[at // frames]
     lows = -widened(-np.minimum.reduceat(signal, starts), 1)[at // frames]
     return quantile(np.where(marks[at] > 0, signal[at] - lows, highs - signal[at]) / (highs - lows + 1e-300))

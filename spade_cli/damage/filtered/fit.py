@@ -19,6 +19,7 @@ from spade_cli.damage.filtered.response import (
     Spectra,
     fast_size,
     integrators,
+    spectra_of,
     tones,
 )
 
@@ -56,7 +57,7 @@ class Tops:
         part = signal[first : starts[-1] + cell + margin]
         part = ((part - part.mean()) / np.abs(part).max()).astype(np.float32)
         size = fast_size(len(part) + margin + cell)
-        sums = np.fft.irfft(np.fft.rfft(part, size) * integrators(size, rate_hz, _LOST_HZ), size)
+        sums = np.fft.irfft(spectra_of(part, size) * integrators(size, rate_hz, _LOST_HZ), size)
         frames = starts[:, None] - first + np.arange(-lead, cell + trail)
         rows = np.stack(
             [row.take(frames, mode="wrap") for row in (np.pad(part, (0, size - len(part))), *sums)], 1
@@ -76,7 +77,7 @@ class Tops:
         knots = max(round(cell / rate_hz / _KNOT_S), 1)
         hats = (1 - abs(places[..., None] * (knots / cell) - np.arange(knots + 1))).clip(0)
         curves = np.concatenate([hats * np.sign(signed)[..., None], hats], axis=2)
-        spectra = np.asarray(np.fft.rfft(rows * taper.astype(np.float32)), np.complex64)
+        spectra = spectra_of(rows * taper.astype(np.float32), len(taper))
         rates = np.full(len(starts), rate_hz)
         return cls(spectra, places + lead, np.sign(signed), abs(signed), curves, counts, rates)
 

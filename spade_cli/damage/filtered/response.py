@@ -30,6 +30,13 @@ def fast_size(least: int) -> int:
     return min(size for size in (power * 9 // 16, power * 5 // 8, power * 3 // 4, power) if size >= least)
 
 
+def spectra_of(rows: NDArray[np.float32], size: int) -> Spectra:
+    """As np.fft.rfft, which works in double precision, five times as slowly, unless it is told to scale."""
+    spectra = np.asarray(np.fft.rfft(rows, size, norm="forward"), np.complex64)
+    spectra *= size
+    return spectra
+
+
 def tones(frequencies_hz: NDArray[np.floating], rate_hz: int) -> Spectra:
     """The bells and shelves, shaped (terms, frequencies)."""
     s = 1j * frequencies_hz
@@ -92,5 +99,5 @@ def _tone(response: Response, size: int) -> Spectra:
 
 
 def _convolved(samples: Samples, gains: Spectra, size: int) -> Samples:
-    spectra = np.fft.rfft(samples.T.astype(np.float32), size)
+    spectra = spectra_of(samples.T.astype(np.float32), size)
     return np.fft.irfft(spectra * gains, size)[:, : len(samples)].T.astype(np.float64)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Floats, sliced
+from spade_cli.arrays import Floats, marked_places, sliced
 from spade_cli.damage.passage import Passage
 from spade_cli.damage.safety_track.undo import Copy, borrow_peaks
 from spade_cli.damage.step import Finding, Step
@@ -25,7 +25,7 @@ def find_safety_tracks(passage: Passage) -> Iterator[Finding]:
     sizes = np.array([channel[:: 1 + len(own) // _MOST_ROWS].std() for channel in own.T])
     if not sizes.any() or _LEAST_GAIN * sizes[sizes > 0].min() > sizes.max():
         return
-    marked = np.flatnonzero(passage.exact[sliced(passage.frames)])
+    marked = marked_places(passage.exact[sliced(passage.frames)])
     places = marked // len(sizes) // passage.cell * len(sizes) + marked % len(sizes)
     counts = np.bincount(places, minlength=len(passage.cells) * len(sizes)).reshape(-1, len(sizes))
     clipped = np.flatnonzero(counts.any(axis=1))
