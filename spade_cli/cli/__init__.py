@@ -3,7 +3,6 @@
 This file imports next to nothing, so that Ctrl-C is taken care of before the slow imports begin.
 """
 
-import sys
 from collections.abc import Callable
 
 from spade_cli.cli import interrupts
@@ -15,6 +14,7 @@ def main() -> None:
     from spade_cli.cli import process
 
     process.before_imports()
+    exit_with = process.quick_exit()
     from spade_cli.cli import terminal
 
     terminal.escape_unencodable()
@@ -25,7 +25,7 @@ def main() -> None:
             unwind_from_now()
 
         status = run(process.arguments(), on_loaded=on_loaded)
-    sys.exit(status)
+    exit_with(status)
 
 
 def run(arguments: list[str], *, on_loaded: Callable[[], None] = lambda: None) -> int:

@@ -1,7 +1,7 @@
 """What a step is fitted to: a part of a block, with all that is known about it so far."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _MOST_EXCERPTS = 48  # more steady a fit, and cost time
 _LOUD = 0.45  # of the peak; a filter can make one clipped crest twice as high as another
 
 
+@cache
 def cell_frames(rate_hz: int) -> int:
     return 1 << min(max(8, round(np.log2(_CELL_S * rate_hz))), 15)
 

@@ -1,7 +1,6 @@
 """What a recorder or camera noted about a take: its channels' names, and its timecode."""
 
 import re
-from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 from spade_cli.io.containers.bwf import TIME_REFERENCE_OFFSET
@@ -9,6 +8,8 @@ from spade_cli.io.containers.chunks import body_of, unpack_at
 from spade_cli.io.read.source import Source
 
 if TYPE_CHECKING:
+    from fractions import Fraction
+
     from spade_cli.io.read.media import Track
 
 _LONGEST_NAME = 60
@@ -19,18 +20,19 @@ class Slate(NamedTuple):
     channel_names: tuple[str | None, ...] = ()
     start_s: float | None = None
     """Of the first sample, since midnight."""
-    frame_rate_hz: Fraction | None = None
+    frame_rate_hz: "Fraction | None" = None
     drops_frames: bool = False
 
     def timecode(self, seconds: float) -> str | None:
         """Without a frame rate, the time of day to a millisecond.
 
+        >>> from fractions import Fraction
         >>> Slate((), 3600).timecode(1.5), Slate((), 60, Fraction(30000, 1001), True).timecode(0.07)
         ('01:00:01.500', '00:01:00;02')
         """
         if self.start_s is None:
             return None
-        rate_hz = self.frame_rate_hz or Fraction(1000)
+        rate_hz = self.frame_rate_hz or 1000
         frame, nominal = int((self.start_s + seconds) * rate_hz + 1e-4), round(rate_hz)
         if self.drops_frames:  # the first numbers of each minute are skipped, but not in every tenth
             dropped = nominal // 15
@@ -87,10 +89,14 @@ def _field(xml: str, name: str) -> str:
     return " ".join(unescape(found[1][: 8 * _LONGEST_NAME]).split())[:_LONGEST_NAME]
 
 
-def _frame_rate_hz(text: str) -> Fraction | None:
-    rate_hz = Fraction(text) if re.fullmatch(r"\d{1,6}(/[1-9]\d{0,5})?", text) else None
-    return rate_hz if rate_hz and 1 <= rate_hz <= 1000 else None
+def _frame_rate_hz(text: str) -> "Fraction | None":
+    if not re.fullmatch(r"\d{1,6}(/[1-9]\d{0,5})?", text):
+        return None
+    from fractions import Fraction  # slow to import
+
+    rate_hz = Fraction(text)
+    return rate_hz if 1 <= rate_hz <= 1000 else None
 
 
-def _may_drop(rate_hz: Fraction | None) -> bool:
+def _may_drop(rate_hz: "Fraction | None") -> bool:
     return rate_hz is not None and round(rate_hz) in (30, 60)

@@ -12,7 +12,6 @@ from spade_cli.io import Source, TrackChoice, is_muxed, open_tracks
 from spade_cli.io.replace.backup import backup_name, keep_backup
 from spade_cli.pipeline.destination import Destination
 from spade_cli.pipeline.excerpt import chosen_frames
-from spade_cli.pipeline.labels import write_labels
 from spade_cli.pipeline.levelling import Part
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import receipts, sha256_of
@@ -59,6 +58,8 @@ def repair_file(
             report = deliver(parts, destination, runtime)
     on_done(report)
     if options.labels is not None and not options.dry_run:
+        from spade_cli.pipeline.labels import write_labels
+
         write_labels(options.labels, tracks_of(report)[shown], force=options.force)
     if page:
         page.write(report)

@@ -17,10 +17,8 @@ from spade_cli.pipeline.excerpt import within
 from spade_cli.pipeline.executor import repaired
 from spade_cli.pipeline.reports import Analysis
 from spade_cli.pipeline.runtime import Runtime
-from spade_cli.pipeline.sampling import sampled
 from spade_cli.pipeline.scope import Scope
 from spade_cli.pipeline.search import Search
-from spade_cli.pipeline.second_look import with_second_look
 from spade_cli.pipeline.severity import Meter, Report
 from spade_cli.pipeline.trimming import trimmed, with_regions
 from spade_cli.restore import Settings, restore
@@ -86,6 +84,8 @@ class Recording:
         found, rate_hz, scope = self.plan, self.audio.rate_hz, self._chosen
         choice.check(self.audio.name, channels=found.channels, duration_s=found.frames / rate_hz)
         if choice.places and self._search.threshold is None:
+            from spade_cli.pipeline.second_look import with_second_look
+
             found = with_second_look(found, scope, self._search, self._read, self._diagnose)
         self.plan = trimmed(found, scope)
         # Not even the limiter touches a chosen place that is clean.
@@ -132,6 +132,8 @@ class Recording:
         """With the severity that a quick repair of a sample shows. It costs one more reading."""
         if self.plan.verdict != "clipped":
             return report
+        from spade_cli.pipeline.sampling import sampled
+
         return sampled(self.plan, self._executed, self._read(), self.scope).graded(report)
 
     def measured(self, report: Report) -> Report:

@@ -75,6 +75,7 @@ class Case(NamedTuple):
     transient: bool = False  # and if this is set, only to sound that is not sustained
     spade_counts: bool = False  # in the mean: where much is lost it is nearly as good, and errs differently
     persists: bool = False  # passes that agree run again for longer; see agreement.py
+    related: bool = False  # if this is set, the case applies only to channels that are solved together
 
 
 class Preset(NamedTuple):
@@ -170,6 +171,16 @@ PRESETS = {
                 _FOR_LONE_PEAKS,
                 below=_LIGHT,
                 transient=True,
+            ),
+            # For related channels one window between the two does as well, in two thirds of the time.
+            Case(
+                _sketch(0.25),
+                _BALANCED._replace(fine_hz=3000, stages=Ramp(8, 6), reach=0.5),
+                (-1,),
+                _USUAL,
+                below=_HEAVY,
+                transient=True,
+                related=True,
             ),
             Case(
                 _sketch(0.15),

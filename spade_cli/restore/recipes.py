@@ -63,7 +63,8 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     preset, window = PRESETS[settings.preset], _usual_window(settings, rate_hz)
     density = material.density(group, window)
     is_sustained = cache(lambda: material.is_sustained(group, window))
-    case = next(c for c in preset.cases if density < c.below and not (c.transient and is_sustained()))
+    cases = (c for c in preset.cases if len(group.y) > 1 or not c.related)
+    case = next(c for c in cases if density < c.below and not (c.transient and is_sustained()))
     case = _minding_the_top(case, _TOP_OVER_BRIGHTNESS * material.brightness_hz(group, rate_hz))
     passes: tuple[PassPlan, ...] = ()
     if case.passes:

@@ -2,21 +2,19 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from spade_cli.arrays import Marks, Samples
 from spade_cli.blocks import blocks
 
 
-@dataclass(frozen=True)
-class SegmentSizes:
+class SegmentSizes(NamedTuple):
     core_frames: int
     fade_frames: int  # restored past the core's end too, to cross-fade with the next segment
     context_frames: int  # read on either side of what is restored
 
 
-@dataclass(frozen=True)
-class Segment:
+class Segment(NamedTuple):
     """A stretch to restore, with the context on either side that the recording has."""
 
     samples: Samples

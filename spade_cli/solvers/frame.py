@@ -1,6 +1,6 @@
 """The Parseval frame of the paper: a zero-padded DFT, here after a rotation of the channels."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,7 @@ Coefficients = NDArray[np.complex128]
 """The non-negative frequencies of a block, shaped (channels, fft_size // 2 + 1)."""
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     """The operators A and D = A*, with DA = Id.
 
     >>> frame = Frame(window=4, fft_size=8, rotation=np.eye(1))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,7 @@ def check_stop(stop: Event) -> None:
         raise Stopped
 
 
-@dataclass(frozen=True)
-class Gamma:
+class Gamma(NamedTuple):
     """The feasible set Γ of Eq. (2), as a lower and an upper bound for each sample."""
 
     lower: Signal

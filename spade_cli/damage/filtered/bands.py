@@ -1,6 +1,7 @@
 """A narrow band reshapes tops beyond what the marker can see, so it is also shown the band undone."""
 
 from dataclasses import replace
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -19,18 +20,22 @@ _FEWEST_SURE = 3
 _LOUD = 0.3  # of a window's peak
 
 
-def common_bands(rate_hz: int) -> list[Response]:
+@cache
+def common_bands(rate_hz: int) -> tuple[Response, ...]:
     """A broadcast's de-emphasis, a telephone, and a two-way radio."""
-    return [
+    return (
         Response.of(rate_hz, high_hz=2100, high_poles=1),
         Response.of(rate_hz, low_hz=300, high_hz=3300),
         Response.of(rate_hz, low_hz=300, high_hz=3300, tilt=1),
-    ]
+    )
 
 
 def is_narrow(signal: Floats, rate_hz: int, most_treble: float = _LEAST_TREBLE) -> bool:
-    powers = abs(np.fft.rfft(signal * np.hanning(len(signal)))) ** 2
+    powers = abs(np.fft.rfft(signal * _hann(len(signal)))) ** 2
     return bool(powers[len(signal) * _TREBLE_HZ // rate_hz :].sum() < most_treble * powers.sum())
+
+
+_hann = lru_cache(4)(np.hanning)
 
 
 def seen_through_bands(passage: Passage) -> Passage:

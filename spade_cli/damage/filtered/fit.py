@@ -27,6 +27,7 @@ _KNOT_S = 0.02  # of the slow curves: closer knots follow a faster compressor, a
 _LOST_HZ = 8.0
 _MOST_SAMPLES = 384  # of each cell
 _MOST_CELLS = 20  # in a fit; more steady it, and take longer
+_BATCH_CELLS = 16  # transformed at once; more take memory, and fewer spend their time in Python
 _LEAST_RIPPLE = 2e-3  # of the level: no repair gains from flatter tops
 _LEAST_OUTLIER = 0.02  # of the level; with less, the rounded corners that a high-cut leaves would not count
 _USUAL_RATE_HZ = 16000  # faster samples tell no more
@@ -58,13 +59,19 @@ class Tops:
         part = ((part - part.mean()) / np.abs(part).max()).astype(np.float32)
         size = fast_size(len(part) + margin + cell)
         sums = np.fft.irfft(spectra_of(part, size) * integrators(size, rate_hz, _LOST_HZ), size)
-        frames = starts[:, None] - first + np.arange(-lead, cell + trail)
-        rows = np.stack(
-            [row.take(frames, mode="wrap") for row in (np.pad(part, (0, size - len(part))), *sums)], 1
+        wholes, within = (
+            np.vstack([np.pad(part, (0, size - len(part))), sums]),
+            np.arange(-lead, cell + trail),
         )
-        taper = np.interp(
-            np.arange(rows.shape[2]), np.cumsum([0, trail, lead + cell - trail, trail]), [0, 1, 1, 0]
+        taper = np.interp(within + lead, np.cumsum([0, trail, lead + cell - trail, trail]), [0, 1, 1, 0])
+        taper, spectra = (
+            taper.astype(np.float32),
+            np.empty((len(starts), 3, len(within) // 2 + 1), np.complex64),
         )
+        for at in range(0, len(starts), _BATCH_CELLS):
+            frames = starts[at : at + _BATCH_CELLS, None] - first + within
+            rows = wholes.take(frames, axis=1, mode="wrap").swapaxes(0, 1)
+            spectra[at : at + _BATCH_CELLS] = spectra_of(rows * taper, len(within))
 
         places = np.zeros((len(starts), _MOST_SAMPLES), np.int64)
         signed, counts = np.zeros(places.shape), np.zeros(len(starts))
@@ -77,7 +84,6 @@ class Tops:
         knots = max(round(cell / rate_hz / _KNOT_S), 1)
         hats = (1 - abs(places[..., None] * (knots / cell) - np.arange(knots + 1))).clip(0)
         curves = np.concatenate([hats * np.sign(signed)[..., None], hats], axis=2)
-        spectra = spectra_of(rows * taper.astype(np.float32), len(taper))
         rates = np.full(len(starts), rate_hz)
         return cls(spectra, places + lead, np.sign(signed), abs(signed), curves, counts, rates)
 
@@ -137,12 +143,17 @@ class Tops:
         a, b, c, d, *_ = weights.tolist()
         high_cut = 1 + c * s + d * s * s
         tone = high_cut * np.exp(weights[CUTS:].astype(np.float32) @ basis)
-        terms = ((self.spectra[:, 0] + a * self.spectra[:, 1] + b * self.spectra[:, 2]) * tone)[:, None]
-        if slopes:
-            others = np.vstack([s / high_cut, s * s / high_cut, basis])
-            terms = np.hstack([terms, self.spectra[:, 1:] * tone, terms * others])
-        values = np.take_along_axis(np.fft.irfft(terms), self.places[:, None], axis=2)
-        return values.transpose(0, 2, 1).astype(np.float64)
+        undone = (self.spectra[:, 0] + a * self.spectra[:, 1] + b * self.spectra[:, 2]) * tone
+        if not slopes:
+            return np.take_along_axis(np.fft.irfft(undone), self.places, axis=1)[..., None].astype(np.float64)
+        others = np.vstack([s / high_cut, s * s / high_cut, basis])
+        terms = np.empty((1 + len(weights), len(s)), np.complex64)
+        values = np.empty((len(undone), len(terms), _MOST_SAMPLES))
+        for cell, places in enumerate(self.places):  # one at a time stays in the processor's cache
+            terms[0], terms[1:3] = undone[cell], self.spectra[cell, 1:] * tone
+            np.multiply(undone[cell], others, out=terms[3:])
+            values[cell] = np.fft.irfft(terms).take(places, axis=1)
+        return values.transpose(0, 2, 1)
 
     def _levelled(self, x: Floats, trust: Floats) -> Floats:
         weighted = (self.curves * (trust * self.counts[:, None])[..., None]).transpose(0, 2, 1)

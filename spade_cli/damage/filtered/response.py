@@ -5,6 +5,7 @@ stable response has minimum phase, so the filter and its inverse are both stable
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,9 +94,14 @@ class Response:
 
 
 def _tone(response: Response, size: int) -> Spectra:
-    table_hz = np.linspace(0, 1, min(_TABLE_SIZE, size // 64 + 64)) ** 2 * response.rate_hz / 2
-    tone = response.tone(table_hz)
-    return np.asarray(np.interp(np.fft.rfftfreq(size, 1 / response.rate_hz), table_hz, tone), np.complex64)
+    table = _table(response, min(_TABLE_SIZE, size // 64 + 64))
+    return np.asarray(np.interp(np.fft.rfftfreq(size, 1 / response.rate_hz), *table), np.complex64)
+
+
+@lru_cache(16)
+def _table(response: Response, count: int) -> tuple[Floats, Spectra]:
+    frequencies_hz = np.linspace(0, 1, count) ** 2 * response.rate_hz / 2
+    return frequencies_hz, response.tone(frequencies_hz)
 
 
 def _convolved(samples: Samples, gains: Spectra, size: int) -> Samples:

@@ -49,12 +49,16 @@ def search(page: Side, rail: float | None) -> tuple[list[Zone], Doubt | None]:
         if height <= lowest:
             continue
 
+        is_shared = _shared(peaks, page)
+        if not (whole or is_shared.any()):  # then neither is any part of it flat
+            continue
+
         top = float(peaks[-1])
         found: Plateau | Doubt | None = None
         if whole and rail is not None and abs(top - rail) <= page.step and np.sum(peaks == top) >= 4:
             found = Plateau(top, top, top)
-        elif whole or shared_before[gap.stop] > shared_before[gap.start]:
-            found = _flat(page, gap, peaks, whole=whole)
+        else:
+            found = _flat(page, gap, peaks, is_shared, whole=whole)
 
         cut = page.centre + _PEEL * height
         if isinstance(found, Plateau):
@@ -82,11 +86,13 @@ def _shared(peaks: Floats, page: Side) -> NDArray[np.bool_]:
     return peaks[3:] - peaks[:-3] <= np.minimum(3 * page.step, 0.003 * heights) + 1e-4 * heights
 
 
-def _flat(page: Side, gap: _Gap, peaks: Floats, *, whole: bool) -> Plateau | Doubt | None:
+def _flat(
+    page: Side, gap: _Gap, peaks: Floats, is_shared: NDArray[np.bool_], *, whole: bool
+) -> Plateau | Doubt | None:
     """Try the very top, and the highest value that four cells share, in case clicks stand above it."""
     tops = [float(peaks[-1])] if whole else []
-    highest = peaks[-8 - len(peaks) // 25 :]
-    shared = highest[3:][_shared(highest, page)]
+    highest = slice(-5 - len(peaks) // 25, None)
+    shared = peaks[3:][highest][is_shared[highest]]
     if len(shared) and shared[-1] not in tops:
         tops.append(float(shared[-1]))
     doubt = None

@@ -1,6 +1,5 @@
 """One thing that a file holds, and the kinds of tags that several containers share."""
 
-import hashlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +24,8 @@ class Item(NamedTuple):
 
 
 def digest(file: InputFile, span: Span) -> bytes:
+    import hashlib  # it loads OpenSSL, and a plain WAV file does without
+
     hashed = hashlib.sha256()
     for block in file.blocks(span):
         hashed.update(block)
