@@ -56,7 +56,7 @@ def _undone(plan: Plan, block: Block) -> tuple[Samples, Samples]:
     regions = plan.regions_in(_wider(block.frames[block.core], context))
     if not any(region.steps for region in regions):
         return block.samples, block.samples
-    undone, mended = block.samples.copy(), block.samples.copy()
+    undone, mended = block.samples.copy(), block.samples
     damage = plan.marks(block.frames, of_damage=True)
     is_taken = np.zeros(block.samples.shape, np.bool_)
     for region in regions:
@@ -75,7 +75,11 @@ def _undone(plan: Plan, block: Block) -> tuple[Samples, Samples]:
             near = overlap(_wider(region.frames, context), block.frames)
             around = sliced(near, block.start_frame), channels
             undone[around] = np.where(is_taken[around], undone[around], stages[-1][sliced(near, seen.start)])
-        undone[own], mended[own] = (stage[sliced(inner, seen.start)] for stage in (stages[-1], result))
+        undone[own] = stages[-1][sliced(inner, seen.start)]
+        if mended is block.samples and result is not stages[0]:  # filters alone need no copy
+            mended = block.samples.copy()
+        if mended is not block.samples:
+            mended[own] = result[sliced(inner, seen.start)]
         is_taken[own] = True
     return undone, mended
 

@@ -26,6 +26,7 @@ _LOWEST_BOUND = 0.004  # of the peak; the networks never saw a lower one
 class Round(NamedTuple):
     views: tuple[str, ...]  # of WINDOWS_S; the first should suit the sound best
     octave: int = 0  # doubles their windows
+    fit_steps: int = FIT_STEPS  # two more cost far less than a round, and make up for a part of one
 
     def windows(self, rate_hz: int) -> list[int]:
         sizes = (2 ** round(math.log2(WINDOWS_S[view] * rate_hz) + self.octave) for view in self.views)
@@ -115,7 +116,7 @@ def correct(
             for view, size in zip(round_.views, round_.windows(rate_hz), strict=True)
         )
         task = solvers.Correction(
-            y, marks, current, previous, group.rotation, situation.level, free, views, FIT_STEPS
+            y, marks, current, previous, group.rotation, situation.level, free, views, round_.fit_steps
         )
         previous, current = current, solvers.correct(task, stop)
     return current[:, lead : lead + frames]

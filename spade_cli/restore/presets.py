@@ -62,6 +62,7 @@ class Learning(NamedTuple):
     together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
     corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     shrinks: bool = False  # the peaks; see agreement.py. It costs a little where the estimates were right
+    briefly: tuple[Round, ...] = ()  # in place of `alone` at the densities of BRIEF_DENSITIES
 
 
 class Case(NamedTuple):
@@ -113,6 +114,9 @@ _BEST_FOR_LONG_GAPS = _BEST._replace(
     steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
 )
 
+# Under these a third round is cheap, as few frames have marks. Over them much is left for it to gain.
+BRIEF_DENSITIES = (_LIGHT, _DENSE)
+
 MORE_STEPS, MORE_STAGES = 4, 1.5  # when a case persists
 
 # In long gaps the learned stage leaves a faint hiss, which SDR does not show. A few gentle steps remove it.
@@ -142,7 +146,7 @@ _PUBLISHED = Spade(
 
 _FULL, _QUICK, _LONG = Round(ALL_VIEWS), Round(ONE_VIEW), Round(ONE_VIEW, octave=1)
 _ONCE_IF_ALONE = Learning(alone=(_FULL,))
-_USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
+_USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,), briefly=(Round(ALL_VIEWS, fit_steps=7),) * 2)
 _FOR_LONE_PEAKS = _USUAL._replace(shrinks=True)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
 _AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2)

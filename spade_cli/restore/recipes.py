@@ -10,6 +10,7 @@ from spade_cli.restore.channels import Group
 from spade_cli.restore.learned import Round
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
 from spade_cli.restore.presets import (
+    BRIEF_DENSITIES,
     MORE_STAGES,
     MORE_STEPS,
     POLISH,
@@ -79,7 +80,8 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     )
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
     learning = case.learning
-    rounds = learning.alone if len(group.y) == 1 else learning.together
+    is_brief = learning.briefly and BRIEF_DENSITIES[0] <= density < BRIEF_DENSITIES[1]
+    rounds = learning.together if len(group.y) > 1 else learning.briefly if is_brief else learning.alone
     polish = _pass_plan(POLISH, window, density, rate_hz) if density >= POLISH_FROM_DENSITY else None
     return Recipe(
         blocks, passes, longer, case.spade_counts, rounds, learning.corrects_each, learning.shrinks, polish

@@ -161,6 +161,36 @@ def test_a_layer_whose_shapes_disagree_is_refused(kernel, matrix, dilation, adde
         )
 
 
+@pytest.mark.parametrize("frames", [63, 64, 65, 66, 99])
+@pytest.mark.parametrize(("dilation", "width"), [(1, 32), (3, 48), (8, 16)])
+def test_rows_that_are_taken_four_at_a_time_end_with_their_signal(kernel, frames, dilation, width):
+    x, matrix = noise(5, frames, 32), noise(3 * 32 + 1, width)
+    result = np.full((5, frames, width), np.nan, np.float32)
+    native.kernel().convolve(x, matrix, dilation, None, result)
+    np.testing.assert_allclose(result, marker.convolve(x, matrix, dilation, None), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        pytest.param([], id="none"),
+        pytest.param([((1, 16), 0, 0)], id="no inputs"),
+        pytest.param([((34, 16), 0, 0)], id="rows that do not divide the signal"),
+        pytest.param([((33, 32), 0, 0), ((33, 16), 1, 0)], id="one tap of three"),
+        pytest.param([((33, 12), 0, 0)], id="columns that fill no vector"),
+        pytest.param([((33, 16), 0, 1)], id="addend before the first layer"),
+        pytest.param([((33, 32), 0, 0), ((33, 16), 0, 1)], id="addend of another size"),
+        pytest.param([((65, 16), 0, 0)], id="too few results"),
+    ],
+)
+def test_a_marker_whose_shapes_disagree_is_refused(kernel, layers):
+    layers = tuple(marker.Layer(noise(*shape), *rest) for shape, *rest in layers)
+    with pytest.raises(ValueError, match="shapes"):
+        native.kernel().marker_chances(noise(1, 256), layers, noise(1, 256))
+    with pytest.raises(ValueError, match="shapes"):
+        native.kernel().marker_layers(noise(1, 256, 8), layers, noise(1, 64, 16))
+
+
 def test_the_kernel_stops_when_told(kernel):
     stop = Event()
     stop.set()

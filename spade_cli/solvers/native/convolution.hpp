@@ -1,9 +1,9 @@
-// A layer of the marker: `convolve` in marker/network.py.
+// A layer of either network: `convolve` in marker/network.py.
 #pragma once
 
 #include <vector>
 
-#include "matrix.hpp"
+#include "winograd.hpp"
 
 namespace spade {
 
@@ -23,6 +23,8 @@ void convolve(const float* x, size_t frames, size_t period, size_t inputs, const
             });
         return;
     }
+    if (Winograd<W>::pays(frames, period, inputs, dilation))
+        return Winograd<W>::run(x, frames, period, inputs, matrix, outputs, dilation, result);
     const std::vector<float> zeros(inputs);
     size_t next = 0;  // place in its signal; a division for each row would show
     const auto with_neighbours = [=, nothing = zeros.data(), &next](size_t frame) {

@@ -45,7 +45,8 @@ class Marker {
     }
 
     // Both are signals x frames. Each row of the last layer begins with the two logits of each of `stride` frames.
-    static void chances(const std::vector<Layer>& layers, const float* x, size_t signals, size_t frames, float* result) {
+    static void chances(const std::vector<Layer>& layers, const float* x, size_t signals, size_t frames,
+                        float* result) {
         const Buffer shown(new Real[signals * frames * features / W]);
         for (size_t signal = 0; signal < signals; ++signal)
             describe(x + signal * frames, frames, &shown[signal * frames * features / W]);

@@ -14,10 +14,10 @@ using std::size_t;
 constexpr size_t column_multiple = 16;  // of a matrix's outputs
 
 // Down rows by Across vectors of a product. It is a function of its own so that its loop has the registers to itself.
-template <int W, size_t Parts, size_t Down, size_t Across>
+template <int W, size_t Parts, size_t Down, size_t Across, class Take>
 __attribute__((noinline)) void multiply_tile(const float* weights, const float* bias, size_t part_size, size_t outputs,
-                                             const std::array<const float*, Parts>* inputs,
-                                             typename Simd<W>::Real (*result)[Across]) {
+                                             const std::array<const float*, Parts>* inputs, size_t first,
+                                             size_t count, size_t column, const Take& shared_take) {
     using S = Simd<W>;
     typename S::Real sums[Down][Across];
     UNROLLED for (size_t r = 0; r < Down; ++r)
@@ -29,8 +29,10 @@ __attribute__((noinline)) void multiply_tile(const float* weights, const float* 
             UNROLLED for (size_t r = 0; r < Down; ++r)
                 UNROLLED for (size_t v = 0; v < Across; ++v) sums[r][v] += rows[r][i] * S::load(weights + v * W);
     }
+    const Take take = shared_take;  // or each store would make it load its pointers again
     UNROLLED for (size_t r = 0; r < Down; ++r)
-        UNROLLED for (size_t v = 0; v < Across; ++v) result[r][v] = sums[r][v];
+        UNROLLED for (size_t v = 0; v < Across; ++v)
+            if (first + r < count) take(first + r, column + v * W, sums[r][v]);
 }
 
 template <int W, size_t Parts, size_t Down, size_t Across, class Row, class Take>
@@ -38,16 +40,11 @@ void multiply_in_tiles(const float* matrix, bool has_bias, size_t part_size, siz
                        Take take) {
     const float* bias = matrix + Parts * part_size * outputs;
     for (size_t first = 0; first < count; first += Down) {
-        const size_t rows = std::min(Down, count - first);
         std::array<const float*, Parts> inputs[Down];
-        for (size_t r = 0; r < Down; ++r) inputs[r] = r < rows ? parts(first + r) : inputs[0];
-        for (size_t column = 0; column < outputs; column += Across * W) {
-            typename Simd<W>::Real sums[Down][Across];
+        for (size_t r = 0; r < Down; ++r) inputs[r] = first + r < count ? parts(first + r) : inputs[0];
+        for (size_t column = 0; column < outputs; column += Across * W)
             multiply_tile<W, Parts, Down, Across>(matrix + column, has_bias ? bias + column : nullptr, part_size,
-                                                  outputs, inputs, sums);
-            for (size_t r = 0; r < rows; ++r)
-                UNROLLED for (size_t v = 0; v < Across; ++v) take(first + r, column + v * W, sums[r][v]);
-        }
+                                                  outputs, inputs, first, count, column, take);
     }
 }
 

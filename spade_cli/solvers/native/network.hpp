@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "matrix.hpp"
+#include "convolution.hpp"
 
 namespace spade {
 
@@ -33,24 +33,13 @@ class Inference {
         const size_t count = frames * patches, width = network.width;
         float* state = room(states, count * width);
         float* hidden = room(hiddens, count * std::max(width, network.outputs));
-        const std::vector<float> zeros(width);
-        const float* nothing = zeros.data();
 
         multiply<W, 1>(network.first, true, network.inputs, width, count, rows(tokens, network.inputs),
                     setter(state, width));
         for (size_t layer = 0; layer < network.layers; ++layer) {
-            const size_t reach = Network::reaches[layer], step = (reach ? reach : patches) * width;
-            auto with_neighbours = [=, next = size_t(0)](size_t token) mutable {
-                const float* own = state + token * width;
-                const size_t place = next, places = reach ? patches : count;
-                next = place + 1 < places ? place + 1 : 0;
-                const size_t distance = reach ? reach : patches;
-                return std::array{place >= distance ? own - step : nothing, own,
-                                  place + distance < places ? own + step : nothing};
-            };
-            multiply<W, 3>(
-                network.mixes + layer * (3 * width + 1) * width, true, width, width, count, with_neighbours,
-                [=](size_t token, size_t at, Real sum) { S::store(hidden + token * width + at, S::max(sum, Real{})); });
+            const size_t reach = Network::reaches[layer];
+            convolve<W>(state, count, reach ? patches : count, width, network.mixes + layer * (3 * width + 1) * width,
+                        width, reach ? reach : patches, nullptr, hidden);
             multiply<W, 1>(network.backs + layer * width * width, false, width, width, count, rows(hidden, width),
                         [=](size_t token, size_t at, Real sum) { add(state + token * width + at, sum); });
             if (layer == 0) add_whole_frames(network, state, hidden, frames, patches);
