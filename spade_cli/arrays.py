@@ -35,7 +35,7 @@ def marked_places(marks: Marks) -> Indices:
     >>> marked_places(np.array([0, -1, 0, 1], np.int8))
     array([1, 3])
     """
-    return (marks.ravel() != 0).nonzero()[0]
+    return np.flatnonzero(marks.ravel() != 0)
 
 
 def runs_of(mask: Mask) -> tuple[Indices, Indices]:

@@ -59,19 +59,14 @@ class Tops:
         part = ((part - part.mean()) / np.abs(part).max()).astype(np.float32)
         size = fast_size(len(part) + margin + cell)
         sums = np.fft.irfft(spectra_of(part, size) * integrators(size, rate_hz, _LOST_HZ), size)
-        wholes, within = (
-            np.vstack([np.pad(part, (0, size - len(part))), sums]),
-            np.arange(-lead, cell + trail),
-        )
+        wholes = np.vstack([np.pad(part, (0, size - len(part))), sums])
+        within = np.arange(-lead, cell + trail)
         taper = np.interp(within + lead, np.cumsum([0, trail, lead + cell - trail, trail]), [0, 1, 1, 0])
-        taper, spectra = (
-            taper.astype(np.float32),
-            np.empty((len(starts), 3, len(within) // 2 + 1), np.complex64),
-        )
-        for at in range(0, len(starts), _BATCH_CELLS):
-            frames = starts[at : at + _BATCH_CELLS, None] - first + within
+        spectra = np.empty((len(starts), 3, len(within) // 2 + 1), np.complex64)
+        for batch in (slice(at, at + _BATCH_CELLS) for at in range(0, len(starts), _BATCH_CELLS)):
+            frames = starts[batch, None] - first + within
             rows = wholes.take(frames, axis=1, mode="wrap").swapaxes(0, 1)
-            spectra[at : at + _BATCH_CELLS] = spectra_of(rows * taper, len(within))
+            spectra[batch] = spectra_of(rows * taper.astype(np.float32), len(within))
 
         places = np.zeros((len(starts), _MOST_SAMPLES), np.int64)
         signed, counts = np.zeros(places.shape), np.zeros(len(starts))
