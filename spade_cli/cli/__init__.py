@@ -11,10 +11,10 @@ from spade_cli.cli import interrupts
 def main() -> None:
     """Run the command line and exit with its status."""
     interrupts.end_at_once()
-    from spade_cli.cli import process
+    from spade_cli.cli import leaving, process
 
     process.before_imports()
-    exit_with = process.quick_exit()
+    exit_with = leaving.quick_exit()
     from spade_cli.cli import terminal
 
     terminal.escape_unencodable()

@@ -1,10 +1,8 @@
 """The process's arguments, and settings that suit the command but not a library's caller."""
 
-import atexit
 import gc
 import os
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
@@ -31,28 +29,6 @@ def before_imports() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
     gc.disable()  # imports make many objects and next to no garbage
-
-
-def quick_exit() -> Callable[[int], None]:
-    """Returns what exits without taking every module apart, which would be a twentieth of a short run.
-
-    Threads are still awaited, and all exit handlers that are registered after this call still run.
-    """
-    statuses: list[int] = []
-
-    @atexit.register
-    def leave() -> None:
-        with suppress(OSError, ValueError):  # Python's own exit tells of that
-            for stream in filter(None, (sys.stdout, sys.stderr)):
-                stream.flush()
-            if statuses:
-                os._exit(statuses[0])
-
-    def exit_with(status: int) -> None:
-        statuses.append(status)
-        sys.exit(status)
-
-    return exit_with
 
 
 def after_imports() -> None:
