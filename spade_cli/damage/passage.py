@@ -1,7 +1,7 @@
 """What a step is fitted to: a part of a block, with all that is known about it so far."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _MOST_EXCERPTS = 48  # more steady a fit, and cost time
 _LOUD = 0.45  # of the peak; a filter can make one clipped crest twice as high as another
 
 
+@cache
 def cell_frames(rate_hz: int) -> int:
     return 1 << min(max(8, round(np.log2(_CELL_S * rate_hz))), 15)
 
@@ -38,9 +39,10 @@ class Passage:
     def part(self, cells: range) -> "Passage":
         return replace(self, cells=cells)
 
-    def of_channels(self, which: list[int]) -> "Passage":
-        samples, exact, chances = self.samples[:, which], self.exact[:, which], self.chances[:, which]
-        return replace(self, samples=samples, exact=exact, chances=chances)
+    def of_channels(self, which: list[int] | slice) -> "Passage":
+        """Before the marker has read them. A list copies their samples, and a slice does not."""
+        samples, exact = self.samples[:, which], self.exact[:, which]
+        return replace(self, samples=samples, exact=exact, chances=self.chances[:, : exact.shape[1]])
 
     @property
     def cell(self) -> int:

@@ -10,6 +10,7 @@ from spade_cli.restore.channels import Group
 from spade_cli.restore.learned import Round
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
 from spade_cli.restore.presets import (
+    BRIEF_DENSITIES,
     MORE_STAGES,
     MORE_STEPS,
     POLISH,
@@ -64,7 +65,8 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     preset, window = PRESETS[settings.preset], _usual_window(settings, rate_hz)
     density = material.density(group, window)
     is_sustained = cache(lambda: material.is_sustained(group, window))
-    case = next(c for c in preset.cases if density < c.below and not (c.transient and is_sustained()))
+    cases = (c for c in preset.cases if len(group.y) > 1 or not c.related)
+    case = next(c for c in cases if density < c.below and not (c.transient and is_sustained()))
     case = _minding_the_top(case, _TOP_OVER_BRIGHTNESS * material.brightness_hz(group, rate_hz))
     passes: tuple[PassPlan, ...] = ()
     if case.passes:
@@ -79,7 +81,8 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
     )
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
     learning = case.learning
-    rounds = learning.alone if len(group.y) == 1 else learning.together
+    is_brief = learning.briefly and BRIEF_DENSITIES[0] <= density < BRIEF_DENSITIES[1]
+    rounds = learning.together if len(group.y) > 1 else learning.briefly if is_brief else learning.alone
     polish = _pass_plan(POLISH, window, density, rate_hz) if density >= POLISH_FROM_DENSITY else None
     return Recipe(
         blocks=blocks,

@@ -13,8 +13,9 @@ from spade_cli.arrays import Marks, Samples, sliced
 from spade_cli.blocks import Block
 from spade_cli.damage.step import LevelKind, Step
 from spade_cli.diagnose.looks import Lead, cells_to_read, leads_in
+from spade_cli.diagnose.mark_store import MarkStore
 from spade_cli.diagnose.plan import Region
-from spade_cli.diagnose.planner import Planner
+from spade_cli.diagnose.planner import Carried, Planner
 
 REVIEWED_S = 3.0  # as long as evidence is counted over in a file
 _KINDS = ("clipping", "filter", "wraparound")  # the last is only told apart, since declipping it does harm
@@ -98,15 +99,15 @@ class Reviews:
 def _reviewed(
     block: Block, exact: Marks, leads: list[Lead], known: Overload | None, rate_hz: int, code: float
 ) -> Overload | None:
-    planner = Planner(rate_hz, code, _KINDS, vouched=False)
-    if known and known.filter:
-        planner.suggest(known.filter)
+    carried = Carried(known=(known.filter,) if known and known.filter else ())
+    planner = Planner(rate_hz, code, _KINDS, vouched=False, store=MarkStore(), carried=carried)
+    found, _ = planner.plan(block, exact, leads)
 
     def is_believed(region: Region) -> bool:
         is_sure = not region.doubt or bool(known and region.confidence >= _KEEPS)
         return is_sure and region.kind in _REPAIRED and set(region.repairs) <= {"clipping", "filter"}
 
-    if not (regions := list(filter(is_believed, planner.regions(block, exact, leads)))):
+    if not (regions := list(filter(is_believed, found))):
         return known if known and abs(block.samples).max() < _AS_LOUD * known.peak else None
     region = max(regions, key=lambda region: len(region.frames))
     peak = float(abs(block.samples[sliced(region.frames, block.start_frame)]).max())

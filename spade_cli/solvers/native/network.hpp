@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "matrix.hpp"
+#include "convolution.hpp"
 
 namespace spade {
 
@@ -33,23 +33,14 @@ class Inference {
         const size_t count = frames * patches, width = network.width;
         float* state = room(states, count * width);
         float* hidden = room(hiddens, count * std::max(width, network.outputs));
-        const std::vector<float> zeros(width);
-        const float* nothing = zeros.data();
 
         multiply<W, 1>(network.first, true, network.inputs, width, count, rows(tokens, network.inputs),
                     setter(state, width));
         for (size_t layer = 0; layer < network.layers; ++layer) {
             const int reach = Network::reaches[layer];
-            const size_t distance = reach > 0 ? size_t(reach) : size_t(-reach) * patches, step = distance * width;
-            auto with_neighbours = [=](size_t token) {
-                const float* own = state + token * width;
-                const size_t place = reach > 0 ? token % patches : token, places = reach > 0 ? patches : count;
-                return std::array{place >= distance ? own - step : nothing, own,
-                                  place + distance < places ? own + step : nothing};
-            };
-            multiply<W, 3>(
-                network.mixes + layer * (3 * width + 1) * width, true, width, width, count, with_neighbours,
-                [=](size_t token, size_t at, Real sum) { S::store(hidden + token * width + at, S::max(sum, Real{})); });
+            const size_t dilation = reach > 0 ? size_t(reach) : size_t(-reach) * patches;
+            convolve<W>(state, count, reach > 0 ? patches : count, width,
+                        network.mixes + layer * (3 * width + 1) * width, width, dilation, nullptr, hidden);
             multiply<W, 1>(network.backs + layer * width * width, false, width, width, count, rows(hidden, width),
                         [=](size_t token, size_t at, Real sum) { add(state + token * width + at, sum); });
             if (layer < network.wholes)
@@ -61,11 +52,11 @@ class Inference {
     }
 
   private:
-    std::vector<float> states, hiddens;
+    std::vector<Real> states, hiddens;
 
-    static float* room(std::vector<float>& values, size_t size) {
-        if (values.size() < size) values.resize(size);
-        return values.data();
+    static float* room(std::vector<Real>& values, size_t size) {
+        if (values.size() < size / W) values.resize(size / W);
+        return reinterpret_cast<float*>(values.data());
     }
 
     static void add(float* to, Real value) { S::store(to, S::load(to) + value); }
