@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 
 from spade_cli.errors import SpadeError, UsageError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 TYPE_CHECKING = False  # typing is slow to import, and the command has yet to take care of Ctrl-C
 
 __all__ = [
@@ -26,7 +26,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from spade_cli.api import analyze, damage_mask, declip, declip_array, declip_file
-    from spade_cli.pipeline.reports import Analysis, Event, Level, Repair, Stretch
+    from spade_cli.report.results import Analysis, Event, Level, Repair, Stretch
 else:
 
     def __getattr__(name):
@@ -34,9 +34,9 @@ else:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from spade_cli import api
-        from spade_cli.pipeline import reports
+        from spade_cli.report import results
 
-        return getattr(api if hasattr(api, name) else reports, name)
+        return getattr(api if hasattr(api, name) else results, name)
 
     def __dir__():
         return __all__

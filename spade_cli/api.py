@@ -24,9 +24,9 @@ from spade_cli.pipeline.options import (
     parse_track,
 )
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Analysis, Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.search import KindsLike, ThresholdLike, parse_search
+from spade_cli.report.results import Analysis, Repair
 from spade_cli.restore import Settings
 
 PathLike = str | os.PathLike[str]

@@ -22,9 +22,9 @@ from spade_cli.pipeline.analysis import analyze_file
 from spade_cli.pipeline.held_repair import Held, hold_repair, write_held
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import sha256_of
-from spade_cli.pipeline.reports import Analysis, NotDone
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.search import parse_search
+from spade_cli.report.results import Analysis, NotDone
 
 Run = Callable[[FileJob, Sequence[Task], tuple[float, float]], Generator[tuple[Task, Outcome], None, None]]
 """Does the tasks, as the given stretch of the batch's progress."""

@@ -26,8 +26,8 @@ from spade_cli.batch import cluster_worker
 from spade_cli.batch.tasks import FileJob, Outcome, Task
 from spade_cli.errors import SpadeError
 from spade_cli.io import remove_leftovers
-from spade_cli.pipeline.reports import NotDone, Repair
-from spade_cli.pipeline.tracks import tracks_of
+from spade_cli.report.results import NotDone, Repair
+from spade_cli.report.tracks import tracks_of
 
 CONNECT_S = 5
 WAIT_FOR_WORKERS_S = 60

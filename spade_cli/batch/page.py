@@ -14,20 +14,20 @@ from spade_cli.batch.running import Progress, analyze_many
 from spade_cli.batch.tasks import Outcome, Task
 from spade_cli.errors import SpadeError
 from spade_cli.io import open_source, place
-from spade_cli.pipeline import findings
 from spade_cli.pipeline.excerpt import chosen_frames
 from spade_cli.pipeline.failures import explain
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.page import result_of, save_page, without_name
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Analysis, NotDone, Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.side_files import check_side_files
-from spade_cli.pipeline.tracks import named_tracks, tracks_of, worst_of
 from spade_cli.pipeline.witness import Witness
+from spade_cli.report import findings
 from spade_cli.report.document import Words
 from spade_cli.report.payload import Data
+from spade_cli.report.results import Analysis, NotDone, Repair
 from spade_cli.report.table import AUDIO_BYTES_BESIDE_TABLE, Row, table_data, worst_first
+from spade_cli.report.tracks import named_tracks, tracks_of, worst_of
 from spade_cli.text import count, printable
 
 _PLAYERS = 3
@@ -103,13 +103,13 @@ class BatchPage:
             except (SpadeError, OSError) as error:
                 warnings.append(f"no player for {explain(error, path)}")
                 continue
-            lines = findings.describe_finding(report, by_hand=self._options.search.threshold is not None)
+            request = self._options.request(verbose=False)
+            lines = findings.describe_finding(report, request) if isinstance(report, Repair) else [path]
             yield witness.data(report) | {
                 "path": printable(path),
                 "name": printable(Path(path).name),
                 "clippedPercent": _percent(report),
-                # Those words tell of a repair.
-                "summary": printable(" ".join(lines)) if isinstance(report, Repair) else printable(path),
+                "summary": printable(next(iter(lines))),
             }
 
     def _heard(self, report: Analysis, runtime: Runtime) -> Witness:

@@ -13,7 +13,7 @@ from spade_cli.errors import SpadeError, UsageError
 from spade_cli.io import is_named_as_audio, is_taken, output_suffix, place, refusal
 from spade_cli.pipeline.destination import KEEP_EXISTING
 from spade_cli.pipeline.failures import explain
-from spade_cli.pipeline.reports import NotDone
+from spade_cli.report.results import NotDone
 
 
 @dataclass(frozen=True)

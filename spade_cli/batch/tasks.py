@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from spade_cli.errors import UsageError
 from spade_cli.pipeline.failures import explain, wants_traceback
-from spade_cli.pipeline.reports import Analysis, NotDone
 from spade_cli.pipeline.runtime import Runtime
+from spade_cli.report.results import Analysis, NotDone
 
 if TYPE_CHECKING:
     from spade_cli.pipeline.held_repair import Held

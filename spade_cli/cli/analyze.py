@@ -10,31 +10,40 @@ from spade_cli.batch.tasks import Outcome, attempt
 from spade_cli.cli import flags, spreadsheet, terminal
 from spade_cli.cli.outcomes import batch_bar, batch_page, end_batch, show_basics
 from spade_cli.cli.status import ExitStatus
-from spade_cli.pipeline import wording
 from spade_cli.pipeline.analysis import analyze_file
 from spade_cli.pipeline.cores import cores_for
 from spade_cli.pipeline.options import Options, PageRequest, parse_track
-from spade_cli.pipeline.reports import Analysis
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.search import parse_search
-from spade_cli.pipeline.tracks import tracks_of
+from spade_cli.report import wording
+from spade_cli.report.request import Request
+from spade_cli.report.results import Analysis
+from spade_cli.report.tracks import tracks_of
 from spade_cli.restore import Settings
 
 _EXAMPLES = """\b
 Examples:
   spade analyze in.wav
-  spade analyze in.wav --plot in.png --labels clipped.txt
   spade analyze takes --report takes.html
   spade analyze takes --csv > takes.csv
   spade analyze master.wav --check --quiet && echo "safe to publish"
 """
+_EVERYDAY = {
+    "--report FILE.html": "Write a page to see and hear the damage.",
+    "--labels FILE": "Write the damaged places as labels for an editor.",
+    "--csv": "Print a table with one row for each file.",
+    "--check": "Exit with status 3 if any file is clipped.",
+    "-v, --verbose": "Also show levels and other figures.",
+}
 
 
-@click.command("analyze", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
+@click.command("analyze", cls=flags.CommandWithHeadings, epilog=_EXAMPLES, everyday=_EVERYDAY)
 @click.argument("paths", nargs=-1, required=True, type=flags.PATH, metavar="FILE...")
 @click.option("--check", is_flag=True, help="Exit with status 3 if any file is clipped.")
 @click.option(
-    "--strict", is_flag=True, help="With --check: also if one is doubtful or peaks over full scale."
+    "--strict",
+    is_flag=True,
+    help="With --check: also if one is not clearly clipped (doubtful), or peaks over full scale.",
 )
 @flags.repair
 @flags.threshold
@@ -45,6 +54,7 @@ Examples:
 @flags.force
 @flags.jobs
 @flags.quiet
+@flags.verbose
 @flags.json
 @click.option("--csv", "as_csv", is_flag=True, help="Print a table with one row for each file.")
 def command(
@@ -61,6 +71,7 @@ def command(
     force: bool,
     jobs: int | None,
     quiet: bool,
+    verbose: bool,
     as_json: bool,
     as_csv: bool,
 ) -> int:
@@ -95,8 +106,8 @@ def command(
         if as_csv:
             terminal.emit(spreadsheet.row(outcome))
         elif isinstance(outcome, Analysis) and not (quiet or as_json):
-            full = wording.describe_analysis(outcome, by_hand=threshold is not None)
-            for line in full if len(plan) == 1 else wording.brief_analysis(outcome):
+            describe = wording.describe_analysis if len(plan) == 1 else wording.brief_analysis
+            for line in describe(outcome, Request(verbose=verbose, has_threshold=threshold is not None)):
                 terminal.emit(line)
         show_basics(outcome, as_json=Analysis if as_json else None)
 
@@ -145,7 +156,7 @@ def command(
             wording.describe_counts(counts, ("clipped", "doubtful", "clean", "failed")), table, quiet=quiet
         )
     if plan.passed_over and not quiet:
-        terminal.say(wording.describe_passed_over(plan.passed_over))
+        terminal.say(wording.describe_ignored(plan.passed_over))
 
     if counts["failed"]:
         return ExitStatus.FAILED

@@ -14,9 +14,14 @@ Examples:
   spade clip clean.wav clipped.wav --threshold -6dB
   spade clip clean.wav clipped.wav --sdr 10 --format float
 """
+_EVERYDAY = {
+    "--percent P": "Clip this share of the samples,",
+    "--threshold LEVEL": "or at this level, such as 0.5 or -6dB,",
+    "--sdr DB": "or until the signal is this far above its distortion.",
+}
 
 
-@click.command("clip", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
+@click.command("clip", cls=flags.CommandWithHeadings, epilog=_EXAMPLES, everyday=_EVERYDAY)
 @click.argument("source", type=flags.PATH, metavar="IN")
 @click.argument("target", type=flags.PATH, metavar="OUT")
 @click.option("--threshold", metavar="LEVEL", help="Clip at this level: 0.5, -6dB, -0.35,0.6 or none,0.6.")

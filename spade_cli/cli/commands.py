@@ -28,7 +28,7 @@ Examples:
   spade declip clip.mov fixed.mov           repair the sound of a video
   spade declip takes --output-dir repaired  repair a folder
   spade analyze in.wav                      only look
-  spade declip --help                       the flags of a command
+  spade declip -h                           the everyday flags; --help has all
 """
 
 

@@ -12,35 +12,46 @@ from spade_cli.io import CONTAINER_CHOICES
 from spade_cli.pipeline.choice import parse_choice
 from spade_cli.pipeline.cores import cores_for
 from spade_cli.pipeline.options import Options, PageRequest, parse_output_gain, parse_time, parse_track
-from spade_cli.pipeline.reports import SEVERITIES, Severity
 from spade_cli.pipeline.search import parse_search
+from spade_cli.report.results import SEVERITIES, Severity
 from spade_cli.restore import ALGORITHMS, PRESETS, Settings
 
 _EXAMPLES = """\b
 Examples:
   spade declip in.wav out.wav
   spade declip clip.mov fixed.mov --gain limit
-  spade declip in.wav out.wav --report report.html
+  spade declip takes --output-dir repaired
   spade declip in.wav out.wav --preset best --format float
   spade declip in.wav try.wav --start 1:30 --duration 10 --plot try.png
   spade declip in.wav out.wav --only 3:27-3:31 --channel 2
-  spade declip takes --output-dir repaired --skip-existing
   ffmpeg -i film.mkv -f wav - | spade declip - sound.flac
 """
+_EVERYDAY = {
+    "--gain limit": "Keep the loudness, instead of turning it down to fit.",
+    "--format float": "Keep the level and the full peaks, for an editor.",
+    "--preset fast|best": "Quicker, or slower and better.",
+    "--only 3:27-3:31": "Repair only there.",
+    "--report FILE.html": "Write a page to hear before and after.",
+    "--output-dir DIR": "Repair many files, or folders, into DIR.",
+    "-f, --force": "Replace files that exist.",
+    "-v, --verbose": "Also show levels and other figures.",
+}
 
 _choice_option = partial(click.option, cls=flags.Flag, heading="Choosing what is repaired")
 _batch_option = partial(click.option, cls=flags.Flag, heading="Many files")
-_solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each overrides the preset)")
+_solver_option = partial(
+    click.option, cls=flags.Flag, heading="For research: the solver (each overrides the preset)"
+)
 
 
-@click.command("declip", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
+@click.command("declip", cls=flags.CommandWithHeadings, epilog=_EXAMPLES, everyday=_EVERYDAY)
 @click.argument("paths", nargs=-1, type=flags.PATH, metavar="IN OUT | IN... --output-dir DIR")
 @click.option("--output", "-o", type=flags.PATH, metavar="FILE", help="The same as OUT.")
 @click.option(
     "--preset",
     type=click.Choice(PRESETS),
     default="balanced",
-    help="Speed against quality; paper is SPADE as published.  [default: balanced]",
+    help="fast is quicker, best is better; paper is plain SPADE, as published.  [default: balanced]",
 )
 @flags.repair
 @flags.threshold
@@ -49,7 +60,7 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
     "--gain",
     metavar="GAIN",
     help="auto turns the output down just enough for the restored peaks to fit; limit keeps the loudness "
-    "and limits them; album gives a batch one gain. Or decibels.  "
+    "and limits them; album turns all files down alike. Or decibels, as in -6.  "
     "[default: auto; limit for chosen places or channels]",
 )
 @flags.track
@@ -62,12 +73,15 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
     "--receipt",
     type=flags.PATH,
     metavar="FILE.json",
-    help="Write the result with version, settings and hashes, and note the repair in the output.",
+    help="Write a record of the repair, with settings and checksums, and note it in the output.",
 )
-@click.option("--backup", is_flag=True, help="Repair in place, and keep the original beside it as NAME.orig.")
+@click.option(
+    "--backup", is_flag=True, help="Let OUT be IN itself, and keep the original beside it as NAME.orig."
+)
 @flags.force
 @flags.jobs
 @flags.quiet
+@flags.verbose
 @flags.json
 @_choice_option(
     "--only",
@@ -86,24 +100,26 @@ _solver_option = partial(click.option, cls=flags.Flag, heading="Solver (each ove
     type=float,
     default=1.0,
     metavar="F",
-    help="The share of the change that is applied, 0 to 1.",
+    help="How much of the repair to apply, 0 to 1.  [default: 1]",
 )
 @_batch_option(
     "--output-dir",
     type=flags.FOLDER,
     metavar="DIR",
-    help="Repair every IN into DIR. Folders are searched and their trees mirrored.",
+    help="Repair every IN into DIR. Folders are searched, and keep their layout.",
 )
 @_batch_option(
     "--container",
     type=click.Choice(CONTAINER_CHOICES),
-    help="The kind of the outputs; same keeps videos as videos.  [default: WAV for all but lossless audio]",
+    help="File type of the outputs; same keeps videos as videos.  [default: WAV for all but lossless audio]",
 )
 @_batch_option("--only-clipped", is_flag=True, help="Do not write files that need no repair.")
 @_batch_option(
-    "--min-severity", type=click.Choice(SEVERITIES[1:]), help="Do not write files whose damage is less."
+    "--min-severity",
+    type=click.Choice(SEVERITIES[1:]),
+    help="Write only files that are damaged at least this badly.",
 )
-@_batch_option("--skip-existing", is_flag=True, help="Pass over outputs that exist, to resume a run.")
+@_batch_option("--skip-existing", is_flag=True, help="Skip files whose output exists, to resume a run.")
 @_batch_option("--dry-run", is_flag=True, help="Show what would happen and write nothing.")
 @_batch_option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask cluster.")
 @_solver_option("--algorithm", "-a", type=click.Choice(ALGORITHMS), help="The paper's Algorithm 1, 3 or 2.")
@@ -140,6 +156,7 @@ def command(
     force: bool,
     jobs: int | None,
     quiet: bool,
+    verbose: bool,
     as_json: bool,
     output_dir: str | None,
     only_clipped: bool,
@@ -183,7 +200,10 @@ def command(
         _refuse(len(paths) != 1, "--output takes exactly one IN; for several, use --output-dir DIR")
         paths = (*paths, output)
     if output_dir is None:
-        _refuse(len(paths) != 2, "give IN and OUT, or any number of inputs with --output-dir DIR")
+        _refuse(
+            len(paths) != 2,
+            "give IN and OUT, as in take.wav fixed.wav, or inputs and --output-dir DIR",
+        )
         path, output = paths
         for name in paths:
             _refuse(_is_folder(name), f"{name} is a folder; use --output-dir DIR in place of OUT")
@@ -191,7 +211,14 @@ def command(
         _refuse(scheduler is not None, "--scheduler needs --output-dir")
         _refuse(container is not None, "--container needs --output-dir; the extension of OUT chooses its own")
         return repair_one(
-            path, output, options, cores=cores, skip_existing=skip_existing, quiet=quiet, as_json=as_json
+            path,
+            output,
+            options,
+            cores=cores,
+            skip_existing=skip_existing,
+            quiet=quiet,
+            verbose=verbose,
+            as_json=as_json,
         )
     _refuse(not paths, "name the files or folders to repair")
     _refuse("-" in paths, "standard input has no name to give its output; use IN OUT")
@@ -207,6 +234,7 @@ def command(
         scheduler=None if dry_run else scheduler,
         skip_existing=skip_existing,
         quiet=quiet,
+        verbose=verbose,
         as_json=as_json,
     )
 

@@ -23,6 +23,11 @@ Examples:
   spade evaluate guitar.wav voice.flac --output-dir results
   spade evaluate guitar.wav --output-dir quick --figure 1 -r 2 --duration 3
 """
+_EVERYDAY = {
+    "--output-dir DIR": "Where the tables and figures go.",
+    "--figure LIST": "Which of the four figures to make.",
+    "--duration SECONDS": "Use only the start of each sound.",
+}
 
 
 def _list_option(*names: str, item: click.ParamType[Any], help: str) -> Callable[[Any], Any]:
@@ -38,7 +43,7 @@ def _list_option(*names: str, item: click.ParamType[Any], help: str) -> Callable
     return click.option(*names, multiple=True, callback=parse, metavar="LIST", help=help)
 
 
-@click.command("evaluate", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
+@click.command("evaluate", cls=flags.CommandWithHeadings, epilog=_EXAMPLES, everyday=_EVERYDAY)
 @click.argument("paths", nargs=-1, required=True, type=flags.PATH, metavar="CLEAN...")
 @click.option(
     "--output-dir", required=True, type=flags.FOLDER, metavar="DIR", help="Where the tables and figures go."

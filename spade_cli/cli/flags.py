@@ -1,6 +1,7 @@
 """Flags that several commands share, and help pages with headings."""
 
 import shlex
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -10,6 +11,7 @@ from spade_cli.pipeline.options import PageRequest
 
 EMPTY_NAME = "an empty name was given; is a variable unset?"
 _AS_TYPED = "spade.as_typed"
+_EVERYDAY_EXAMPLES = 3
 
 
 class _Path(click.Path):
@@ -33,6 +35,39 @@ class Flag(click.Option):
 
 
 class CommandWithHeadings(click.Command):
+    """With `everyday`, a table of flags and short texts, `-h` shows only those and fits one screen."""
+
+    def __init__(self, *args: Any, everyday: Mapping[str, str] | None = None, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.everyday = everyday or {}
+        if everyday:
+            self.context_settings["help_option_names"] = ["--help"]
+            brief = click.Option(
+                ["-h"],
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=self._show_everyday,
+                help="Show only the everyday flags and exit.",
+            )
+            self.params.append(brief)
+
+    def _show_everyday(self, ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+        if not wanted or ctx.resilient_parsing:
+            return
+        formatter = ctx.make_formatter()
+        self.format_usage(ctx, formatter)
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text((self.help or "").partition("\n\n")[0])
+        with formatter.section("Everyday flags"):
+            formatter.write_dl([*self.everyday.items(), ("--help", "Show all flags.")])
+        examples = (self.epilog or "").partition("Examples:\n")[2].splitlines()
+        with formatter.section("Examples"):
+            formatter.write("".join(f"{line}\n" for line in examples[:_EVERYDAY_EXAMPLES]))
+        click.echo(formatter.getvalue(), nl=False)
+        ctx.exit()
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[_AS_TYPED] = ["spade", self.name, *args]
         return super().parse_args(ctx, args)
@@ -48,21 +83,23 @@ class CommandWithHeadings(click.Command):
 
 
 def _page_request(ctx: click.Context, _: click.Parameter, path: str | None) -> PageRequest | None:
-    return None if path is None else PageRequest(path, shlex.join(ctx.meta[_AS_TYPED]))
+    command = shlex.join(ctx.meta[_AS_TYPED])
+    return None if path is None else PageRequest(path, command, ctx.params["verbose"])
 
 
 repair = click.option(
     "--repair",
     default="auto",
     metavar="KINDS",
-    help="auto takes whatever the evidence clearly shows. Or name any of clipping, filter, saturation "
-    "and wraparound; the last three then need less evidence.  [default: auto]",
+    help="The kinds of damage to look for: any of clipping, filter (clipped, then filtered), saturation "
+    "and wraparound. Naming one of the last three repairs it on weaker evidence. "
+    "auto looks for all.  [default: auto]",
 )
 threshold = click.option(
     "--threshold",
     metavar="LEVEL",
-    help="Skip detection; samples at or beyond LEVEL are clipped. "
-    "Write 0.5 or -6dB, or LOWER,UPPER as in -0.35,0.6 or none,0.6.",
+    help="Name the clipping level yourself: 0.5 (full scale is 1) or -6dB. "
+    "Downward and upward peaks may differ, as in -0.35,0.6; none,0.6 leaves the downward ones alone.",
 )
 track = click.option(
     "--track",
@@ -73,7 +110,7 @@ sample_format = click.option(
     "--format",
     type=click.Choice(FORMAT_NAMES),
     default="same",
-    help="Sample format of the output. Its extension chooses the container.  [default: same]",
+    help="Bit depth of the output; float holds any peak. Its extension sets the file type.  [default: same]",
 )
 plot = click.option(
     "--plot", type=PATH, metavar="FILE", help="Draw the recording and its clipping as PNG, SVG or PDF."
@@ -89,9 +126,12 @@ labels = click.option(
     "--labels",
     type=PATH,
     metavar="FILE",
-    help="Write the events as labels for Audacity or, as .csv, for Reaper.",
+    help="Write the damaged places as labels for Audacity or, as .csv, for Reaper.",
 )
 force = click.option("--force", "-f", is_flag=True, help="Replace files that exist.")
 jobs = click.option("--jobs", "-j", type=int, metavar="N", help="Cores to use.  [default: all]")
 quiet = click.option("--quiet", "-q", is_flag=True, help="No progress or summary; only warnings and errors.")
+verbose = click.option(  # eager, since --report reads it
+    "--verbose", "-v", is_flag=True, is_eager=True, help="Add levels and other figures to the summary."
+)
 json = click.option("--json", "as_json", is_flag=True, help="Print each result as one line of JSON.")

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from spade_cli.batch.tasks import Outcome
 from spade_cli.cli import terminal
-from spade_cli.pipeline.json_line import json_fields
 from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import Analysis, NotDone, Repair
 from spade_cli.pipeline.runtime import Runtime
+from spade_cli.report.json_line import json_fields
+from spade_cli.report.results import Analysis, NotDone, Repair
 from spade_cli.text import count
 
 if TYPE_CHECKING:

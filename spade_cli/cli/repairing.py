@@ -12,13 +12,13 @@ from spade_cli.cli.outcomes import Repeats, batch_bar, batch_page, end_batch, sh
 from spade_cli.cli.status import ExitStatus
 from spade_cli.io import is_taken, place
 from spade_cli.measure.folders import make_output_dir
-from spade_cli.pipeline import wording
 from spade_cli.pipeline.file_repair import repair_alone
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import receipts
-from spade_cli.pipeline.reports import NotDone, Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.side_files import check_side_files
+from spade_cli.report import wording
+from spade_cli.report.results import NotDone, Repair
 from spade_cli.restore import slow_path_notice
 
 if TYPE_CHECKING:
@@ -28,7 +28,15 @@ _STATUSES = ("repaired", "unchanged", "skipped", "failed")
 
 
 def repair_one(
-    path: str, output: str, options: Options, *, cores: int, skip_existing: bool, quiet: bool, as_json: bool
+    path: str,
+    output: str,
+    options: Options,
+    *,
+    cores: int,
+    skip_existing: bool,
+    quiet: bool,
+    verbose: bool,
+    as_json: bool,
 ) -> ExitStatus:
     if skip_existing and output != "-" and is_taken(output):
         show_basics(NotDone(path=path, output=output, status="skipped"), as_json=Repair if as_json else None)
@@ -52,7 +60,7 @@ def repair_one(
             alone=True,
         )
     if isinstance(outcome, Repair) and not quiet:
-        for line in wording.describe_repair(outcome, options):
+        for line in wording.describe_repair(outcome, options.request(verbose=verbose)):
             terminal.say(line)
     show_basics(outcome, as_json=Repair if as_json else None)
     return ExitStatus.FAILED if isinstance(outcome, NotDone) else ExitStatus.DONE
@@ -68,6 +76,7 @@ def repair_batch(
     scheduler: str | None,
     skip_existing: bool,
     quiet: bool,
+    verbose: bool,
     as_json: bool,
 ) -> ExitStatus:
     # One file should not wait for multiprocessing to load.
@@ -88,7 +97,8 @@ def repair_batch(
         _mention_slow_path(options)
     counts: Counter[str] = Counter()
     repeats = Repeats()
-    advice = wording.BatchAdvice(options, container=container)
+    request = options.request(verbose=verbose)
+    advice = wording.BatchAdvice(request, container=container)
     page = batch_page(plan, options, cores=cores, quiet=quiet, output_dir=output_dir)
     options = options._replace(page=None)  # it is the batch's, not each file's
     with batch_bar(len(plan), counts.total, quiet=quiet) as on_progress, receipts(options) as add_receipt:
@@ -104,7 +114,7 @@ def repair_batch(
                     page.add(outcome)
                 if isinstance(outcome, Repair):
                     advice.add(outcome)
-                for line in () if quiet else wording.batch_lines(outcome, dry_run=options.dry_run):
+                for line in () if quiet else wording.batch_lines(outcome, request):
                     terminal.say(line)
                 show_basics(outcome, as_json=Repair if as_json else None, repeats=repeats)
     repeats.tell()
@@ -115,7 +125,7 @@ def repair_batch(
         terminal.say(line)
     end_batch(wording.describe_counts(counts, _STATUSES) + ending, page, quiet=quiet)
     if plan.passed_over and not quiet:
-        terminal.say(wording.describe_passed_over(plan.passed_over))
+        terminal.say(wording.describe_ignored(plan.passed_over))
     return ExitStatus.FAILED if counts["failed"] else ExitStatus.DONE
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from spade_cli.batch.tasks import Outcome
-from spade_cli.pipeline.reports import NotDone
-from spade_cli.pipeline.tracks import tracks_of, worst_of
+from spade_cli.report.results import NotDone
+from spade_cli.report.tracks import tracks_of, worst_of
 from spade_cli.text import printable
 
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@])")

@@ -16,7 +16,7 @@ _POOLED = 0.33  # a confidence from which a region is believed on the word of a 
 _WORTH_TELLING = 0.6  # a confidence from which a region that is left alone is called doubtful
 _LONGEST_PAUSE_S = 10.0  # between like regions that are reported as one level
 _TALLIED_SAMPLES = 1 << 18
-_NOT_ASKED = "It has plain clipping, which was not among the kinds to repair."
+_NOT_ASKED = "It has plain clipping, but --repair does not name that kind."
 
 
 def concluded(

@@ -18,7 +18,7 @@ from spade_cli.diagnose.sightings import marks_of
 _MOVING = 1.3  # between the high and the low tops of a region
 _CHANGE, _MOST_LEVELS = 4.0, 40  # a new level must save this much, in nepers summed over cells
 _RARE = 0.04  # of the marks: a polarity with fewer gets no level
-_DOUBT = "Some peaks look as if they had been clipped, and then filtered, coded or mixed."
+_DOUBT = "Some peaks look a little as if they had been clipped and then processed further."
 
 
 class Chain(NamedTuple):

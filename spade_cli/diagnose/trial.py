@@ -11,7 +11,7 @@ from spade_cli.damage.passage import cell_frames
 from spade_cli.marker.chances import chances_in, decimation
 from spade_cli.restore import Settings, restore
 
-DOUBT = "The tops are flat, but seem to be part of the sound, as a synthesiser's or a timecode's are."
+DOUBT = "The peaks are flat, but that seems to be how it is meant to sound, as with a synthesiser."
 
 _MOMENTS = (0.6, 0.35, 0.85, 0.1)  # damaged cells, by their rank from light to heavy; the first is solved
 _SWING_S = 0.0125  # on either side of a mark: a bass note's period in all

@@ -12,6 +12,7 @@ from spade_cli.io.replace.gate import Publishing, check_writable, refusal, repla
 from spade_cli.io.sample_formats import FORMAT_NAMES, SampleFormat
 from spade_cli.io.write.losses import is_in_place
 from spade_cli.io.write.outputs import (
+    CODEC_MARGIN_DB,
     CONTAINER_CHOICES,
     is_muxed,
     is_named_as_audio,
@@ -29,6 +30,7 @@ from spade_cli.io.write.target import (
 )
 
 __all__ = [
+    "CODEC_MARGIN_DB",
     "CONTAINER_CHOICES",
     "FORMAT_NAMES",
     "MAX_CHANNELS",

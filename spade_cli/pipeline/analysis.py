@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from spade_cli.io import TrackChoice, open_tracks
-from spade_cli.pipeline.labels import write_labels
 from spade_cli.pipeline.options import Options, PageRequest
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Analysis
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.search import Search
 from spade_cli.pipeline.side_files import check_side_files, draw_plot
-from spade_cli.pipeline.tracks import combined, worst_of
+from spade_cli.report.labels import write_labels
+from spade_cli.report.results import Analysis
+from spade_cli.report.tracks import combined, worst_of
 from spade_cli.restore import Settings
 
 

@@ -11,9 +11,9 @@ from spade_cli.arrays import Mask
 from spade_cli.pipeline.array_audio import ArrayAudio
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.search import Search
+from spade_cli.report.results import Repair
 
 
 def repair_array(

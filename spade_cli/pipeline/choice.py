@@ -67,7 +67,7 @@ def parse_choice(
             held = "only points" if points else "no times"
             raise UsageError(f"{path}: holds {held}; --regions needs labels with a start and an end")
         if points:
-            warnings.append(f"{points[0].origin}: passed over {count(len(points), 'point')} without a length")
+            warnings.append(f"{points[0].origin}: ignored {count(len(points), 'label')} without a length")
         spans += (span for span in read if span.start_s < span.end_s)
     spans.sort()
     return Choice(

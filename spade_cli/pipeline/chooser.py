@@ -8,13 +8,13 @@ import numpy as np
 
 from spade_cli.arrays import overlap
 from spade_cli.io import Source, output_suffix, place
-from spade_cli.pipeline.findings import event_details
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import settings_of
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Analysis, Event, Repair
 from spade_cli.pipeline.search import Search
 from spade_cli.report.choosing import MOST_EVENTS, Clip, Row, clip_around, clip_frames
+from spade_cli.report.findings import event_details
+from spade_cli.report.results import Analysis, Event, Repair
 from spade_cli.restore import Settings
 from spade_cli.text import printable
 

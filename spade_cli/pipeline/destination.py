@@ -23,12 +23,12 @@ from spade_cli.io.replace.backup import backup_name, check_backup
 from spade_cli.io.write import unchanged
 from spade_cli.pipeline.levelling import Mix, Part
 from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import Repair
 from spade_cli.pipeline.runtime import Runtime
+from spade_cli.report.results import Repair
 
 KEEP_EXISTING = "use --skip-existing to keep it"
 # `spade declip *.wav` in a folder of two takes names the second as the output.
-_IF_MEANT_AS_INPUT = "use --output-dir DIR to repair several files, or choose another name"
+_IF_MEANT_AS_INPUT = "choose another name, or use --output-dir DIR to repair several files"
 
 
 class Destination:

@@ -10,16 +10,16 @@ from spade_cli.arrays import overlap, sliced
 from spade_cli.damage.step import LevelKind
 from spade_cli.diagnose import Region
 from spade_cli.io.slate import Slate
-from spade_cli.pipeline.reports import Event
 from spade_cli.pipeline.scope import FADE_S, Scope
+from spade_cli.report.results import Event
 
 _LONGEST_PAUSE_S = 1.0  # the breaths within a laugh are shorter
 _MARGIN_S = 2 * FADE_S  # so that an event, once chosen, does not fade in over its own damage
 _ONE_FAMILY = ("smeared", "moving", "filtered")  # the marker's kinds alternate within one overload
-_BY_MARKS = "changes only the samples that lay on those tops"
+_BY_MARKS = "changes only the peaks that were cut off"
 _MARKED = {
-    "smeared": "clipped, and something then blurred the flat tops, such as a codec or other sound",
-    "moving": "clipped, and something then moved the level, such as a compressor or a fade",
+    "smeared": "clipped, and then blurred, as by MP3 coding or by mixing with other sound",
+    "moving": "clipped, and then its volume was changed, as by a compressor or a fade",
 }
 
 

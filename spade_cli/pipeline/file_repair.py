@@ -12,15 +12,15 @@ from spade_cli.io import Source, TrackChoice, is_muxed, open_tracks
 from spade_cli.io.replace.backup import backup_name, keep_backup
 from spade_cli.pipeline.destination import Destination
 from spade_cli.pipeline.excerpt import chosen_frames
-from spade_cli.pipeline.labels import write_labels
 from spade_cli.pipeline.levelling import Part
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import receipts, sha256_of
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import SEVERITIES, Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.side_files import check_side_files, draw_plot
-from spade_cli.pipeline.tracks import combined, tracks_of, worst_of
+from spade_cli.report.labels import write_labels
+from spade_cli.report.results import SEVERITIES, Repair
+from spade_cli.report.tracks import combined, tracks_of, worst_of
 from spade_cli.text import named
 
 
@@ -123,8 +123,8 @@ def examine(path: str, destination: Destination, runtime: Runtime) -> tuple[list
         )
         if options.search.threshold is not None and _is_far_too_low(report):
             doubt = (
-                f"the threshold looks too low: it marks {report.clipped_percent:.0f} % of the samples, "
-                f"and peaks reach {report.peak:.3g}; set it just under the flat tops"
+                f"the threshold looks too low: {report.clipped_percent:.0f} % of the samples reach it, "
+                f"and peaks reach {report.peak:.3g}; set it just under the level where they are cut off"
             )
             report = replace(report, warnings=(*report.warnings, *named(source.name, [doubt])))
         if options.dry_run or options.min_severity != "none" or not options.choice.strength:

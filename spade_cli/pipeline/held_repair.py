@@ -16,10 +16,10 @@ from spade_cli.pipeline.file_repair import deliver, examine, open_destination
 from spade_cli.pipeline.level.survey import Survey
 from spade_cli.pipeline.levelling import Part, gain_that_fits
 from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.spool import Spool
-from spade_cli.pipeline.tracks import combined, tracks_of
+from spade_cli.report.results import Repair
+from spade_cli.report.tracks import combined, tracks_of
 
 
 @dataclass(frozen=True, kw_only=True)

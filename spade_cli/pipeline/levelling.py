@@ -12,19 +12,17 @@ import numpy as np
 
 from spade_cli.arrays import Samples
 from spade_cli.blocks import in_step
-from spade_cli.io import SampleFormat, Source, Target
+from spade_cli.io import CODEC_MARGIN_DB, SampleFormat, Source, Target
 from spade_cli.pipeline.excerpt import within
 from spade_cli.pipeline.level.fitting import Room, fitting_gain_db
 from spade_cli.pipeline.level.survey import Survey
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import history_of
-from spade_cli.pipeline.reports import Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.scope import Scope
 from spade_cli.pipeline.spool import Spool
+from spade_cli.report.results import Repair
 
-CODEC_MARGIN_DB = 1.0
-"""Left free for a lossy codec's overshoot. With less, a video's sound must often be coded twice."""
 _SPOOL_MEMORY_BYTES = 4 << 20
 
 

@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple, cast
 from spade_cli.errors import UsageError
 from spade_cli.io import TrackChoice
 from spade_cli.pipeline.choice import EVERYTHING, Choice
-from spade_cli.pipeline.reports import SEVERITIES, Severity
 from spade_cli.pipeline.search import Search
+from spade_cli.report.request import Request
+from spade_cli.report.results import SEVERITIES, Severity
 from spade_cli.restore import Settings
 
 MAX_GAIN_DB = 200
@@ -22,6 +23,7 @@ class PageRequest(NamedTuple):
 
     path: str
     command: str
+    verbose: bool = False
 
 
 class Options(NamedTuple):
@@ -51,6 +53,22 @@ class Options(NamedTuple):
     @property
     def is_excerpt(self) -> bool:
         return bool(self.start_s) or self.duration_s is not None
+
+    def request(self, *, verbose: bool) -> Request:
+        """What a summary needs to know."""
+        return Request(
+            verbose=verbose,
+            has_threshold=self.search.threshold is not None,
+            preset=self.settings.preset,
+            gain=self.gain,
+            strength=self.choice.strength,
+            places=len(self.choice.places),
+            channels=self.choice.channels,
+            min_severity=self.min_severity,
+            dry_run=self.dry_run,
+            side_files=tuple(filter(None, (self.labels, self.receipt, self.page and self.page.path))),
+            plot=self.plot,
+        )
 
 
 def parse_output_gain(value: str | float | None, choice: Choice = EVERYTHING) -> Gain:

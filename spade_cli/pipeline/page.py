@@ -7,16 +7,16 @@ from pathlib import Path
 
 from spade_cli.errors import SpadeError
 from spade_cli.io import Target, replacing
-from spade_cli.pipeline import findings, wording
 from spade_cli.pipeline.chooser import command_for
 from spade_cli.pipeline.options import Options, PageRequest
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Analysis, Repair
 from spade_cli.pipeline.runtime import Runtime
-from spade_cli.pipeline.tracks import named_tracks, tracks_of, worst_of
 from spade_cli.pipeline.witness import Witness
+from spade_cli.report import findings, wording
 from spade_cli.report.document import Words, as_json, render
 from spade_cli.report.payload import Data
+from spade_cli.report.results import Analysis, Repair
+from spade_cli.report.tracks import named_tracks, tracks_of, worst_of
 from spade_cli.text import clock
 
 _MOST_BYTES = 14_700_000  # of a page's data, so that all of it stays under 15 MB
@@ -46,7 +46,7 @@ class RepairPage:
             _write(
                 self._request,
                 report,
-                wording.describe_repair(report, options),
+                wording.describe_repair(report, options.request(verbose=self._request.verbose)),
                 witness,
                 options,
                 self._recording,
@@ -65,7 +65,7 @@ def write_analysis_page(
         if recording.whole
         else None
     )
-    summary = wording.describe_analysis(report, by_hand=options.search.threshold is not None)
+    summary = wording.describe_analysis(report, options.request(verbose=page.verbose))
     _write(page, report, summary, witness, options, recording)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from spade_cli import __version__
 from spade_cli.io import replacing
-from spade_cli.pipeline.json_line import json_fields
 from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import NotDone, Repair
+from spade_cli.report.json_line import json_fields
+from spade_cli.report.results import NotDone, Repair
 
 FORMAT_VERSION = 1
 """Goes up when a field is taken away or changes its meaning."""

@@ -15,7 +15,6 @@ from spade_cli.pipeline.choice import EVERYTHING, Choice
 from spade_cli.pipeline.events import causes, events_of
 from spade_cli.pipeline.excerpt import within
 from spade_cli.pipeline.executor import repaired
-from spade_cli.pipeline.reports import Analysis
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.sampling import sampled
 from spade_cli.pipeline.scope import Scope
@@ -23,6 +22,7 @@ from spade_cli.pipeline.search import Search
 from spade_cli.pipeline.second_look import with_second_look
 from spade_cli.pipeline.severity import Meter, Report
 from spade_cli.pipeline.trimming import trimmed, with_regions
+from spade_cli.report.results import Analysis
 from spade_cli.restore import Settings, restore
 from spade_cli.text import named
 

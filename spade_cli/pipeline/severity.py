@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from spade_cli.arrays import Samples
-from spade_cli.pipeline.reports import Analysis, Event, Severity
+from spade_cli.report.results import Analysis, Event, Severity
 
 Report = TypeVar("Report", bound=Analysis)
 

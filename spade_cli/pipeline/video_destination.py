@@ -11,8 +11,8 @@ from spade_cli.io.write.target import NO_HISTORY
 from spade_cli.pipeline.destination import Destination
 from spade_cli.pipeline.levelling import Mix, Part
 from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import Repair
 from spade_cli.pipeline.runtime import Runtime
+from spade_cli.report.results import Repair
 
 
 class VideoDestination(Destination):

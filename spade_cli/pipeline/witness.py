@@ -9,13 +9,13 @@ from spade_cli.io import Source, Target, open_tracks
 from spade_cli.pipeline.chooser import clips_of, rows_of
 from spade_cli.pipeline.excerpt import within
 from spade_cli.pipeline.recording import Recording
-from spade_cli.pipeline.reports import Analysis, Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.search import parse_search
 from spade_cli.report.choosing import choosing_data
 from spade_cli.report.evidence import AUDIO_BYTES, PASSES, Evidence, Output
 from spade_cli.report.payload import After, Data, recording_data
 from spade_cli.report.places import MOST_PLACES
+from spade_cli.report.results import Analysis, Repair
 
 _LONGEST_PRIMING_FRAMES = 2304
 _COMPARED_FRAMES = 1 << 14

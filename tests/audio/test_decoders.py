@@ -80,7 +80,8 @@ def test_other_formats_are_repaired_as_ffmpeg_decodes_them(transcode, name, flag
     warnings = repair(source, "out.wav")
     files.assert_repaired(by_ffmpeg(source), sf.read("out.wav")[0].ravel(), level=files.LEVEL - 2**-14)
     assert sf.info("out.wav").subtype == stored_as
-    assert warnings == ("out.wav: metadata left behind: video" if name == "video.mkv" else "")
+    no_picture = "out.wav: holds only the sound; to keep the picture, write a video such as .mp4 or .mov"
+    assert warnings == (no_picture if name == "video.mkv" else "")
 
 
 @needs_ffmpeg

@@ -8,7 +8,7 @@ import pytest
 from spade_cli.batch import worker
 from spade_cli.batch.pool import run_locally
 from spade_cli.batch.tasks import Task
-from spade_cli.pipeline.reports import NotDone
+from spade_cli.report.results import NotDone
 
 
 def _run(work, names, *, cores):

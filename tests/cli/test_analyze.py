@@ -13,12 +13,15 @@ def test_the_report_tells_levels_amount_and_times(spade_here, tmp_path):
     x = signals.music(2, channels=2)
     x[:, 1] = np.minimum(x[:, 1], 0.25)
     sf.write(tmp_path / "in.wav", x, 16000, "FLOAT")
-    done = spade_here("analyze", "in.wav")
+    done = spade_here("analyze", "in.wav", "--verbose")
     assert done.returncode == 0
-    assert done.stdout.startswith(f"in.wav: clipped, {np.count_nonzero(x == 0.25):,} samples")
+    assert done.stdout.startswith(
+        f"in.wav: clipped, with {analyze('in.wav').severity} damage.\n"
+        f"  Found {np.count_nonzero(x == 0.25):,} clipped samples"
+    )
     assert "Channel 2: flat at +0.2500 (-12.0 dBFS)\n" in done.stdout and "Channel 1" not in done.stdout
     assert f"Longest run: {analyze('in.wav').longest_run} samples" in done.stdout
-    assert re.search(r"Worst stretches: 0:0\d\.\d{3} to 0:0\d\.\d{3}", done.stdout)
+    assert re.search(r"Worst stretches:\n    0:0\d\.\d{3} to 0:0\d\.\d{3}", done.stdout)
 
 
 def test_a_doubtful_file_gets_a_threshold_that_works(spade_here, tmp_path):

@@ -160,5 +160,5 @@ def test_rarer_extensions_are_taken_and_other_files_are_counted(spade_here, reco
     Path("in/notes.txt").write_text("no audio"), Path("in/script.mts").write_text("export {}")
     done = spade_here("analyze", "in", "--check", "--json")
     assert (done.returncode, [json.loads(line)["path"] for line in done.stdout.splitlines()]) == (3, names)
-    assert "Passed over 2 files" in done.stderr
-    assert "Passed over 2 files" in spade_here("declip", "in", "--output-dir", "out", "--dry-run").stderr
+    assert "Ignored 2 files" in done.stderr
+    assert "Ignored 2 files" in spade_here("declip", "in", "--output-dir", "out", "--dry-run").stderr

@@ -22,7 +22,7 @@ def test_only_the_chosen_places_and_channels_change(spade_here, recording, subty
     assert (
         0.5 <= first["start_s"] < first["end_s"] <= 1 and second["start_s"] >= 2 and second["channels"] == [1]
     )
-    assert "in the 2 chosen places of channel 2, found" in done.stderr
+    assert "in the 2 chosen places of channel 2, repaired" in done.stderr
     for chosen in (np.s_[8000:16000, 1], np.s_[32000:, 1]):
         assert changed[chosen].any()
         changed[chosen] = False

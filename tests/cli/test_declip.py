@@ -15,7 +15,8 @@ def test_the_plain_command_repairs_and_says_what_it_did(spade, recording, tmp_pa
     done = spade("declip", "in.wav", "out.wav", cwd=tmp_path)
     report = declip_file(source, tmp_path / "api.wav")
     assert (done.returncode, done.stdout) == (0, "")
-    assert f"found {report.clipped_samples} clipped samples" in done.stderr
+    assert f"Found {report.clipped_samples} clipped samples" in done.stderr
+    assert done.stderr.startswith(f"in.wav: repaired {report.severity} clipping.\n")
     assert f"down by {-report.gain_db:g} dB" in done.stderr
     assert "Wrote out.wav" in done.stderr
     assert "\r" not in done.stderr  # no bar without a terminal
@@ -168,7 +169,7 @@ def test_it_works_between_ffmpeg_and_sox(spade, recording, tmp_path):
     done = spade("declip", "-", "-", input=piped, text=False)
     subprocess.run(["sox", "-t", "wav", "-", tmp_path / "out.flac"], input=done.stdout, check=True)
     declip_file(source, tmp_path / "direct.wav")
-    assert b"standard input: found" in done.stderr and b"warning" not in done.stderr
+    assert b"standard input: repaired" in done.stderr and b"warning" not in done.stderr
     assert np.array_equal(sf.read(tmp_path / "out.flac")[0], sf.read(tmp_path / "direct.wav")[0])
 
 

@@ -13,8 +13,9 @@ from spade_cli.diagnose.plan import Region
 from spade_cli.io.slate import Slate
 from spade_cli.pipeline.choice import Choice
 from spade_cli.pipeline.events import events_of
-from spade_cli.pipeline.findings import describe_finding
 from spade_cli.pipeline.scope import Scope
+from spade_cli.report.findings import describe_analysis
+from spade_cli.report.request import Request
 
 RATE = 16000
 
@@ -61,8 +62,8 @@ def test_many_files_get_a_line_or_a_row_each_and_can_be_passed_over(spade_here, 
     names = ["=1+1.wav", 'a;@b,"c".wav', "clean.wav"]
     for name, percent in zip(names, (45, 0.2, 0), strict=True):
         recording(name, percent=percent)
-    lines = spade_here("analyze", *names, "-j", "1").stdout.splitlines()
-    assert len(lines) == 3 and "severe (SDR about" in lines[0]
+    lines = spade_here("analyze", *names, "-j", "1", "-v").stdout.splitlines()
+    assert len(lines) == 3 and "severe damage in 1 place" in lines[0] and "SDR about" in lines[0]
     rows = list(csv.DictReader(spade_here("analyze", *names, "absent.wav", "--csv").stdout.splitlines()))
     assert [(row["path"], row["severity"], bool(row["error"])) for row in rows] == [
         ("'=1+1.wav", "severe", False),
@@ -112,6 +113,6 @@ def test_the_summary_tells_each_kind_and_what_was_not_repaired():
         }
     )
     assert (
-        "    0:00.980 to 0:03.020, blurred tops\n    0:02.980 to 0:04.020, wraparound\n"
-        "  Not repaired: It may be meant.\n    0:08.980 to 0:10.020, saturation"
-    ) in "\n".join(describe_finding(report, by_hand=False))
+        "    0:00.980 to 0:03.020, blurred clipping\n    0:02.980 to 0:04.020, wraparound\n"
+        "  Left alone: It may be meant.\n    0:08.980 to 0:10.020, saturation"
+    ) in "\n".join(describe_analysis(report, Request()))

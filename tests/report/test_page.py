@@ -32,7 +32,7 @@ def names_in_table(page):
 def test_a_repair_has_its_summary_its_command_and_pictures_that_zoom(spade_here, recording, open_page):
     recording("my take.wav", seconds=2, channels=2)
     arguments = ["declip", "my take.wav", "out.wav", *FAST]
-    summary = spade_here(*arguments).stderr.replace("my take.wav: found", "Found")
+    summary = spade_here(*arguments).stderr.replace("my take.wav: repaired", "Repaired")
     page = open_page()
     assert page.locator("#summary p").all_inner_texts() == [line.strip() for line in summary.splitlines()]
     assert page.inner_text("#command") == shlex.join(["spade", *arguments])
@@ -93,7 +93,7 @@ def test_without_a_repair_there_is_nothing_to_switch(spade_here, recording, open
     recording("clean.wav", percent=0)
     sf.write(tmp_path / "empty.wav", np.zeros(0), 16000)
     for name in ("clipped", "clean", "empty"):
-        assert spade_here("analyze", f"{name}.wav", "--report", f"{name}.html").returncode == 0
+        assert spade_here("analyze", f"{name}.wav", "--report", f"{name}.html", "-v").returncode == 0
     page = open_page("clipped.html")
     assert "Worst stretches" in page.inner_text("#summary")
     assert page.locator("#versions, #trial, .needs-after").filter(visible=True).count() == 0

@@ -131,7 +131,7 @@ def test_a_damaged_track_is_repaired_and_a_clean_one_copied(spade_here, two_trac
     shutil.copy("in.mkv", "old.mkv")
     done = spade_here("declip", "in.mkv", "in.mkv", "-f", "--json", "--report", "page.html")
     report, after = json.loads(done.stdout), Played("in.mkv", track=1)
-    assert report["status"] == "repaired" and "track 2: found" in done.stderr and not report["warnings"]
+    assert report["status"] == "repaired" and "track 2: repaired" in done.stderr and not report["warnings"]
     assert checksum("in.mkv", "a:0") == checksum("old.mkv", "a:0")
     assert after.sdr_db(two_tracks[MIDDLE], report["tracks"][1]["gain_db"]) > 35
     assert (after.entry["tags"]["language"], after.entry["tags"]["title"]) == ("fra", "-y")

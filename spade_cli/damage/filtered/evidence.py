@@ -114,7 +114,7 @@ def _step(response: Response, least_change: float) -> Step:
         repair="filter",
         level_kind="filtered",
         cause=f"clipped, then {_describe(frequencies_hz, gains / gain)}",
-        remedy="keeps the filter's tone, and so also changes the samples that follow each peak",
+        remedy="keeps the filtered tone, and so also changes the sound just after each peak",
         undo=partial(_undo, response=response, gain=gain),
         redo=partial(_redo, response=response, gain=gain, least=least_change),
         margin_frames=round(MARGIN_S * response.rate_hz),

@@ -26,7 +26,7 @@ _ONTO_RAIL = 1.6  # in rails
 _ROUNDED_FLOOR = 0.8  # a rounded leap rings about this deep
 _SURE_PIECES = 2
 _ALL = 0.97  # if this share of the overs seems flipped, all are
-_DOUBT = "The signal leaps from one rail to the other, as when a converter flips its overs."
+_DOUBT = "Some peaks jump to the opposite extreme, as they do in some overloaded recorders."
 
 
 def find_flips(passage: Passage) -> Iterator[Finding]:
@@ -50,7 +50,7 @@ def _finding(part: Passage) -> Finding | None:
     step = Step(
         repair="wraparound",
         level_kind="flipped",
-        cause="overloaded so that its peaks flipped onto the opposite rail",
+        cause="overloaded so that its peaks flipped to the opposite extreme",
         remedy="puts the flipped samples back on their own side before it rebuilds the peaks",
         undo=partial(unflip, flips=flips._replace(share=_flipped_share(trial, flips)), rate_hz=part.rate_hz),
         margin_frames=window_frames(part.rate_hz),

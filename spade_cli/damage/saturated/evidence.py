@@ -29,7 +29,7 @@ _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much spea
 _LOSS_UNDER_SMEARED = 0.07  # short of this, a smeared top is all there is to repair
 
 
-_DOUBT = "The peaks seem rounded off by saturation, which may be part of the sound."
+_DOUBT = "The peaks seem rounded off (saturated), but that may be how it is meant to sound."
 
 
 class Standard(NamedTuple):
@@ -79,8 +79,8 @@ def find_saturation(passage: Passage) -> Iterator[Finding]:
         step = Step(
             repair="saturation",
             level_kind="saturated",
-            cause="saturated: a curve rounded off its peaks",
-            remedy="straightens that curve, and so changes every sample beyond its knee",
+            cause="saturated: its peaks were rounded off, as by overdriven tape or an amplifier",
+            remedy="undoes the rounding, and so changes all the louder samples",
             undo=partial(straighten, bends=bends),
             lower=knees.get(-1),
             upper=knees.get(1),

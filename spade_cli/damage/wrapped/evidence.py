@@ -27,7 +27,7 @@ _MOST_CODED_SHARE = 0.25  # of the samples, shifted
 _BLUR_FRAMES = 48
 _SURE_PIECES = 2
 _FULL_SCALE = 0.95
-_DOUBT = "The signal leaps from one extreme to the other, as overs do when they wrap around."
+_DOUBT = "The sound jumps from one extreme to the other, as when a digital overload wraps around."
 
 
 def find_wraparound(passage: Passage) -> Iterator[Finding]:
@@ -68,8 +68,8 @@ def _tried(part: Passage, excerpts: Floats, peak: float, *, is_coded: bool) -> F
     step = Step(
         repair="wraparound",
         level_kind="wrapped",
-        cause="overloaded so that its peaks wrapped around to the opposite sign",
-        remedy="moves the samples that it takes for wrapped back by whole ranges",
+        cause="overloaded so that its peaks wrapped around to the opposite extreme",
+        remedy="moves the wrapped samples back to where they belong",
         undo=partial(unwrap, rail=rail, rate_hz=part.rate_hz, blur=blur),
         margin_frames=window_frames(part.rate_hz),
         lower=-rail,

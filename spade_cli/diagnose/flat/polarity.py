@@ -70,10 +70,10 @@ class Plateau(NamedTuple):
 class Sign(Enum):
     """What hints at clipping without proving it, in words for the user."""
 
-    HANDFUL = "a handful of samples share the highest value, as a natural peak's could"
-    LIMITED = "many peaks stop at one level but are not flat, as after a limiter"
-    SOFT = "the peaks are squashed gradually, as by soft saturation"
-    SQUARE = "the tops are flat with next to nothing between them, as in a square wave"
+    HANDFUL = "a few peaks are exactly as high as one another, which can be chance"
+    LIMITED = "many peaks stop at one level but are not cut flat, as after a limiter in mastering"
+    SOFT = "the peaks are gently squashed rather than cut off, which may be meant"
+    SQUARE = "the peaks are flat, but it looks like a square wave, such as a beep or a synthesiser"
 
 
 class Doubt(NamedTuple):

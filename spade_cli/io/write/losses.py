@@ -9,7 +9,9 @@ from spade_cli.io.metadata.replay_gain import is_measurement
 from spade_cli.io.read.source import Source
 from spade_cli.io.replace import access
 from spade_cli.io.replace.gate import check_replaceable, is_stream, leads_to, not_in_place
+from spade_cli.io.write.outputs import is_muxed
 
+_NO_PICTURE = "holds only the sound; to keep the picture, write a video such as .mp4 or .mov"
 _MAX_NAMES = 20
 _SOUND_ONLY_SUFFIXES = (".m4a", ".m4b", ".mka", ".oga")
 
@@ -70,7 +72,10 @@ def account(
         lost = noted
     if is_in_place(path, source):
         _refuse([name for name in lost if not is_measurement(name)])
-    return left_behind_warnings([*lost, *carry_attributes(path, source, finished)])
+    lost = [*lost, *carry_attributes(path, source, finished)]
+    if "video" in lost and not is_muxed(path):
+        return [_NO_PICTURE, *left_behind_warnings([name for name in lost if name != "video"])]
+    return left_behind_warnings(lost)
 
 
 def carry_attributes(path: str | os.PathLike[str], source: Source, finished: Path) -> list[str]:

@@ -14,6 +14,9 @@ from spade_cli.io.containers.framing import SECTOR_BYTES
 from spade_cli.io.problems import MAX_CHANNELS, MAX_RATE_HZ, FileProblem
 from spade_cli.io.sample_formats import FORMAT_NAMES, UNCOMPRESSED, SampleFormat
 
+CODEC_MARGIN_DB = 1.0
+"""Left free for a lossy codec's overshoot. With less, a video's sound must often be coded twice."""
+
 Writer = Callable[[WritePlan], AbstractContextManager[Write]]
 
 

@@ -216,7 +216,7 @@ def check_space(plan: WritePlan) -> None:
 def quality_warnings(source: SampleFormat, target: SampleFormat) -> list[str]:
     if target.lossy:
         return [
-            f"{target.name} is lossy: every sample changes and peaks may clip again; .wav or .flac keeps them"
+            f"{target.name} is lossy: it costs quality, and peaks may clip again; .wav or .flac avoids that"
         ]
     # 24 bits are far finer than the noise of any lossy codec.
     if not holds(target, source) and not (source.lossy and target.name == "pcm24"):

@@ -115,7 +115,7 @@ class Repair(Analysis):
 
 @dataclass(frozen=True, kw_only=True)
 class NotDone:
-    """A file that the command passed over or failed on. Python callers get an exception instead."""
+    """A file that the command skipped or failed on. Python callers get an exception instead."""
 
     path: str
     output: str | None = None

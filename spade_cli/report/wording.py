@@ -7,12 +7,11 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from spade_cli.io import is_muxed, may_be_lossy, output_suffix
-from spade_cli.pipeline import findings
-from spade_cli.pipeline.levelling import CODEC_MARGIN_DB
-from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import Analysis, NotDone, Repair
-from spade_cli.pipeline.tracks import named_tracks, tracks_of
+from spade_cli.io import CODEC_MARGIN_DB, is_muxed, may_be_lossy, output_suffix
+from spade_cli.report import findings
+from spade_cli.report.request import Request
+from spade_cli.report.results import Analysis, NotDone, Repair
+from spade_cli.report.tracks import named_tracks, tracks_of
 from spade_cli.text import count
 
 _NOTICEABLE_DB = 3
@@ -24,81 +23,76 @@ def is_over_full_scale(peak: float | None) -> bool:
     return peak is not None and peak > _OVER_FULL_SCALE
 
 
-def describe_analysis(report: Analysis, *, by_hand: bool) -> Iterator[str]:
+def describe_analysis(report: Analysis, request: Request) -> Iterator[str]:
     """What was found in each track."""
     for track in named_tracks(report):
-        yield from findings.describe_analysis(track, by_hand=by_hand)
+        yield from findings.describe_analysis(track, request)
         if track.verdict != "clipped" and is_over_full_scale(track.peak):
             yield from _unclipped_overs(track, track.peak, report.path)
 
 
-def brief_analysis(report: Analysis) -> Iterator[str]:
+def brief_analysis(report: Analysis, request: Request) -> Iterator[str]:
     """A line for each track."""
     for track in named_tracks(report):
-        yield findings.brief_analysis(track) + (
+        yield findings.brief_analysis(track, request) + (
             "; peaks over full scale" if is_over_full_scale(track.peak) else ""
         )
 
 
-def describe_repair(report: Repair, options: Options) -> Iterator[str]:
+def describe_repair(report: Repair, request: Request) -> Iterator[str]:
     """What was found, what was done, and where it went."""
     for track in named_tracks(report):
-        yield from findings.describe_finding(
-            track, by_hand=options.search.threshold is not None, choice=options.choice
-        )
-        if track.clipped_samples and options.choice.strength < 1:
-            yield f"  The strength is {100 * options.choice.strength:g} % of the full repair."
-        if options.choice.strength and track.restored_samples < track.clipped_samples:
-            yield f"  The excerpt holds {track.restored_samples:,} of them."
-        if track.restored_samples and not options.dry_run and report.status != "skipped":
-            yield from findings.describe_remedy(track, preset=options.settings.preset)
-            if options.choice.is_partial:
-                yield "  Nothing outside the choice was repaired."
-        yield from _level(track, options, report.path)
+        yield from findings.describe_finding(track, request)
+        if track.clipped_samples and request.strength < 1:
+            yield f"  The strength is {100 * request.strength:g} % of the full repair."
+        if request.strength and track.restored_samples < track.clipped_samples:
+            yield f"  The excerpt holds {track.restored_samples:,} of those samples."
+        if track.restored_samples and not request.dry_run and report.status != "skipped":
+            if track.remedy:
+                yield f"  The repair {track.remedy}."
+            if request.verbose:
+                yield f"  Preset: {request.preset}"
+            if request.is_partial:
+                yield "  Nothing else was repaired."
+        yield from _level(track, request, report.path)
+    yield from _files(report, request)
+
+
+def _files(report: Repair, request: Request) -> Iterator[str]:
     output = "standard output" if report.output == "-" else report.output
-    page = options.page.path if options.page else None
+    beside = [*filter(None, [request.plot]), *request.side_files]
     if report.status == "skipped":
-        written = (
-            f"only {' and '.join(beside)}"
-            if (beside := [*filter(None, (options.labels, options.receipt, page))]) and not options.dry_run
-            else "nothing"
-        )
+        is_any = request.side_files and not request.dry_run
+        written = f"only {' and '.join(request.side_files)}" if is_any else "nothing"
         flag = (
-            "--only-clipped" if options.min_severity == "none" else f"--min-severity {options.min_severity}"
+            "--only-clipped" if request.min_severity == "none" else f"--min-severity {request.min_severity}"
         )
-        yield f"  {'Would write' if options.dry_run else 'Wrote'} {written}, because of {flag}."
-    elif options.dry_run:
-        action = "repair it into" if report.status == "repaired" else "write it unrepaired to"
-        action = "not touch" if report.untouched else action
-        yield f"  Would {action} {output}"
+        yield f"  {'Would write' if request.dry_run else 'Wrote'} {written}, because of {flag}."
+    elif request.dry_run:
+        action = "write the repair to" if report.status == "repaired" else "write it unrepaired to"
+        yield f"  Would {'not touch' if report.untouched else action} {output}"
     elif report.untouched:
-        yield f"  Did not touch {output}" + "".join(
-            f"; wrote {name}" for name in (options.plot, options.labels, options.receipt, page) if name
-        )
+        yield f"  Did not touch {output}" + "".join(f"; wrote {name}" for name in beside)
     else:
         if offset := _offset(report):
             yield f"  The sound {offset}; place it so in an editor, or name a video as the output."
-        yield "  Wrote " + " and ".join(
-            filter(None, (output, options.plot, options.labels, options.receipt, page))
-        )
+        yield "  Wrote " + " and ".join([output, *beside])
         if report.backup:
             yield f"  Kept the original as {report.backup}"
 
 
-def _level(track: Repair, options: Options, path: str | None) -> Iterator[str]:
+def _level(track: Repair, request: Request, path: str | None) -> Iterator[str]:
     if track.limited_db:
         yield f"  Kept the loudness, and limited the peaks by up to {track.limited_db:.1f} dB."
     if track.gain_db:
         direction = "down" if track.gain_db < 0 else "up"
         whole = "the whole track" if is_muxed(track.output) else "the whole output"
-        change = f"  Turned {whole} {direction} by {abs(track.gain_db):g} dB"
-        if options.gain != "auto":
-            yield change + (" so that its peaks fit." if isinstance(options.gain, str) else ".")
-        elif track.gain_db < -_NOTICEABLE_DB:
-            yield f"{change} so that its peaks fit."
-            yield "  --gain limit keeps the loudness; so does a WAV with --format float, for an editor."
-        else:
-            yield f"{change} so that its peaks fit. A WAV with --format float keeps the level."
+        reason = " so that its peaks fit" if isinstance(request.gain, str) else ""
+        yield f"  Turned {whole} {direction} by {abs(track.gain_db):g} dB{reason}."
+        if request.gain == "auto" and track.gain_db < -_NOTICEABLE_DB:
+            yield "  To keep the loudness, use --gain limit; for an editor, a WAV with --format float."
+        elif request.gain == "auto":
+            yield "  To keep the level for an editor, write a WAV with --format float."
     if track.output_peak is None or not is_over_full_scale(track.output_peak):
         return
     if track.verdict != "clipped" and not track.gain_db and is_over_full_scale(track.peak):
@@ -110,7 +104,7 @@ def _level(track: Repair, options: Options, path: str | None) -> Iterator[str]:
         flags = "--gain auto" if track.saturated_samples else f"--gain {gain_db:.1f}"
         yield (
             f"  The output peaks at {_over(track.output_peak)}, over full scale, where a player may clip it. "
-            f"For listening, use {flags}{'' if options.gain == 'limit' else ' or --gain limit'}."
+            f"For listening, use {flags}{'' if request.gain == 'limit' else ' or --gain limit'}."
         )
 
 
@@ -138,8 +132,9 @@ def _offset(report: Repair) -> str | None:
     return f"starts {abs(report.offset_s):.3f} s {'after' if report.offset_s > 0 else 'before'} the picture"
 
 
-def batch_lines(report: Repair | NotDone, *, dry_run: bool) -> Iterator[str]:
-    """A line for each track of a batch's file in which there is news."""
+def batch_lines(report: Repair | NotDone, request: Request) -> Iterator[str]:
+    """A line for each track of a batch's file, unless it is clean and was written as it is."""
+    dry_run = request.dry_run
     if isinstance(report, NotDone):
         if dry_run and report.status == "skipped":
             yield f"{report.path}: would be skipped, because {report.output} exists"
@@ -151,19 +146,20 @@ def batch_lines(report: Repair | NotDone, *, dry_run: bool) -> Iterator[str]:
             track.doubtful_events
             and track.verdict == "clipped"
             and f"left {count(len(track.doubtful_events), 'doubtful place')} alone",
-            track.gain_db and f"gain {track.gain_db:+g} dB",
-            track.limited_db and f"limited by up to {track.limited_db:.1f} dB",
+            track.gain_db and f"turned {'down' if track.gain_db < 0 else 'up'} by {abs(track.gain_db):g} dB",
+            track.limited_db and f"peaks limited by up to {track.limited_db:.1f} dB",
             is_over_full_scale(peak) and f"peaks over full scale at {_over(peak)}",
             track.status != "skipped" and _offset(track),
         ]
         if track.verdict == "clean" and not (dry_run or any(news)):
             continue
         if track.status == "repaired":
-            done = f"{'would repair' if dry_run else 'repaired'} {count(track.restored_samples, 'sample')}"
+            done = f"{'would repair' if dry_run else 'repaired'} {findings.damage_of(track)}"
+            done += f" in {count(track.restored_samples, 'sample')}" if request.verbose else ""
         else:
-            done = f"{track.verdict}, {'would be ' if dry_run else ''}{track.status}"
-        if flag := findings.suggested_flag(track):
-            done += f" (try {flag})"
+            verdict = findings.UNCLEAR if track.verdict == "doubtful" else track.verdict
+            done = f"{verdict}, {'would be ' if dry_run else ''}{track.status}"
+        done += findings.brief_suggestion(track)
         done = ", ".join([done, *(each for each in news if isinstance(each, str))])
         yield f"{findings.name_of(track)}: {done}" + (
             "" if track.status == "skipped" else f" -> {track.output}"
@@ -173,8 +169,8 @@ def batch_lines(report: Repair | NotDone, *, dry_run: bool) -> Iterator[str]:
 class BatchAdvice:
     """What is worth saying once, at the end of a batch."""
 
-    def __init__(self, options: Options, *, container: str | None) -> None:
-        self._gain, self._container = options.gain, container
+    def __init__(self, request: Request, *, container: str | None) -> None:
+        self._gain, self._container = request.gain, container
         self._gains_db: set[float] = set()
         self._pictures_left = 0
 
@@ -185,25 +181,25 @@ class BatchAdvice:
     def lines(self) -> Iterator[str]:
         lowest, highest = min(self._gains_db, default=0), max(self._gains_db, default=0)
         if self._gain == "album" and self._gains_db:
-            yield f"All that were written got one gain, {lowest:g} dB."
+            yield f"Every file that was written got the same gain, {lowest:g} dB, so their balance is kept."
         if self._gain == "auto" and lowest != highest:
-            yield f"Gains differ from {highest:g} to {lowest:g} dB; --gain album gives all files one."
+            yield f"Gains differ from {highest:g} to {lowest:g} dB; --gain album keeps the files in balance."
         if self._gain == "auto" and lowest < -_NOTICEABLE_DB:
-            yield "--gain limit keeps the loudness."
+            yield "To keep them as loud as they were, use --gain limit."
         if self._pictures_left and self._container is None:
             videos = count(self._pictures_left, "video")
             yield f"Only the sound of {videos} is written; --container same keeps the picture."
 
 
-def describe_passed_over(suffixes: Counter[str]) -> str:
+def describe_ignored(suffixes: Counter[str]) -> str:
     """
-    >>> describe_passed_over(Counter([".txt", ".raw", ".raw"]))
-    'Passed over 3 files whose extension is not that of audio (.raw, .txt); name a file to try it.'
+    >>> describe_ignored(Counter([".txt", ".raw", ".raw"]))
+    'Ignored 3 files not named as audio (.raw, .txt); to try one, give its name.'
     """
-    names = [suffix or "none" for suffix, _ in suffixes.most_common()]
+    names = [suffix or "no extension" for suffix, _ in suffixes.most_common()]
     listed = ", ".join(names[:5]) + (", …" if names[5:] else "")
     files = count(suffixes.total(), "file")
-    return f"Passed over {files} whose extension is not that of audio ({listed}); name a file to try it."
+    return f"Ignored {files} not named as audio ({listed}); to try one, give its name."
 
 
 def describe_counts(counts: Counter[str], kinds: tuple[str, ...]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from spade_cli.pipeline.reports import SEVERITIES, Analysis, Repair
+from spade_cli.report.results import SEVERITIES, Analysis, Repair
 
 Report = TypeVar("Report", bound=Analysis)
 _VERDICTS = {"clean": 0, "doubtful": 1, "clipped": 2}

@@ -3,7 +3,7 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from spade_cli.pipeline.reports import Analysis, NotDone
+from spade_cli.report.results import Analysis, NotDone
 
 _LISTS = ("levels", "worst", "repairs", "events", "doubtful_events", "channel_names", "tracks", "warnings")
 _OF_THE_FILE = ("path", "output", "warnings", "tracks", "backup", "input_sha256", "output_sha256")

@@ -3,8 +3,8 @@
 import csv
 
 from spade_cli.io import replacing
-from spade_cli.pipeline.findings import event_details
-from spade_cli.pipeline.reports import Analysis
+from spade_cli.report.findings import event_details
+from spade_cli.report.results import Analysis
 from spade_cli.text import clock, printable
 
 
