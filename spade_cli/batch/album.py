@@ -27,7 +27,7 @@ from spade_cli.pipeline.search import parse_search
 from spade_cli.report.results import Analysis, NotDone
 
 Run = Callable[[FileJob, Sequence[Task], tuple[float, float]], Generator[tuple[Task, Outcome], None, None]]
-"""Does the tasks, as the given stretch of the batch's progress."""
+"""Runs the tasks, as the given share of the batch's progress."""
 
 _PREFIX = ".spade-album-"
 _REPAIRING_SHARE = 0.85
@@ -150,7 +150,7 @@ def _notes(folder: Path) -> list[_Note]:
 
 
 def _replaced(in_place: list[Task], note: _Note, run: Run) -> list[Task]:
-    """The files that are their own outputs and have had their turn. None must be turned down twice."""
+    """The files that an earlier run already replaced in place. None must be turned down twice."""
     done, presumed = [], []
     for task in in_place:
         if digests := note.digests(task.output or ""):

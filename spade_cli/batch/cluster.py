@@ -32,7 +32,7 @@ from spade_cli.report.tracks import tracks_of
 CONNECT_S = 5
 WAIT_FOR_WORKERS_S = 60
 TASKS_PER_THREAD = 2
-"""One at work and one at hand. More would only fill the scheduler's memory."""
+"""One running and one queued. More would only fill the scheduler's memory."""
 _CENSUS_EVERY_S = 1
 _RESUME = "then resume with --skip-existing"
 _INSTALL = f"install spade-cli {__version__} for the scheduler and every worker"
@@ -76,7 +76,7 @@ def _connection(address: str) -> Iterator[Client]:
     warnings.simplefilter("ignore", VersionMismatchWarning)  # a table of every library; ours is checked
     try:
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
-    except Exception as error:  # a bad address, a closed port and a stranger's port each raise their own
+    except Exception as error:  # a bad address, a closed port and another program's port each raise their own
         raise SpadeError(
             f"{address}: no Dask scheduler answers; check the address, such as tcp://HOST:8786, "
             "and that `dask scheduler` runs there"

@@ -15,7 +15,7 @@ def inspect(version: str, inputs: list[str], token: str) -> str | None:
     """Why this worker cannot take part, or None.
 
     `token` is a file that the client has just made in the output folder. A worker with a folder of
-    the same name on a disk of its own would otherwise write there without a word.
+    the same name on a disk of its own would otherwise write there unnoticed.
     """
     if version != __version__:
         return f"has spade {__version__}, but this is {version}; install the same version everywhere"

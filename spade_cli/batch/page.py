@@ -16,12 +16,12 @@ from spade_cli.errors import SpadeError
 from spade_cli.io import open_source, place
 from spade_cli.pipeline.excerpt import chosen_frames
 from spade_cli.pipeline.failures import explain
+from spade_cli.pipeline.observer import PageObserver
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.page import result_of, save_page, without_name
 from spade_cli.pipeline.recording import Recording
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.side_files import check_side_files
-from spade_cli.pipeline.witness import Witness
 from spade_cli.report import findings
 from spade_cli.report.document import Words
 from spade_cli.report.payload import Data
@@ -42,7 +42,7 @@ class BatchPage:
         self.path = options.page.path
         self._rows: list[Row] = []
         self._worst: list[Analysis] = []
-        self._seen_early: dict[str | None, Witness] = {}
+        self._seen_early: dict[str | None, PageObserver] = {}
         files: list[Task | NotDone] = [*plan.tasks, *plan.settled]
         names = [name for file in files for name in (file.path, file.output) if name]
         # The batch itself makes its output folder.
@@ -54,7 +54,7 @@ class BatchPage:
         )
 
     def keep_originals(self, *, cores: int, on_progress: Progress) -> None:
-        """Files that are to be repaired in place must be ranked, and heard, while they still exist."""
+        """Files to be repaired in place must be ranked, and their excerpts taken, while they still exist."""
         doomed = [task for task in self._plan.tasks if task.output and place(task.output) == place(task.path)]
         if not doomed:
             return
@@ -71,7 +71,7 @@ class BatchPage:
                 worst = _ranked(worst, outcome)
         for found in worst:
             with suppress(SpadeError, OSError):  # its repair will fail too, and say why
-                self._seen_early[found.path] = self._witness(found, Runtime())
+                self._seen_early[found.path] = self._observer(found, Runtime())
 
     def add(self, outcome: Outcome) -> None:
         self._rows.append(_row(outcome))
@@ -99,32 +99,32 @@ class BatchPage:
         for report in self._worst:
             path = report.path or ""
             try:
-                witness = self._heard(report, runtime)
+                observer = self._heard(report, runtime)
             except (SpadeError, OSError) as error:
                 warnings.append(f"no player for {explain(error, path)}")
                 continue
             request = self._options.request(verbose=False)
             lines = findings.describe_finding(report, request) if isinstance(report, Repair) else [path]
-            yield witness.data(report) | {
+            yield observer.data(report) | {
                 "path": printable(path),
                 "name": printable(Path(path).name),
                 "clippedPercent": _percent(report),
                 "summary": printable(next(iter(lines))),
             }
 
-    def _heard(self, report: Analysis, runtime: Runtime) -> Witness:
+    def _heard(self, report: Analysis, runtime: Runtime) -> PageObserver:
         path = report.path or ""
         output = report.output if isinstance(report, Repair) and report.status == "repaired" else None
-        witness = self._seen_early.get(path)
-        if witness is None:
+        observer = self._seen_early.get(path)
+        if observer is None:
             if not os.path.isfile(path) or (output and place(output) == place(path)):  # noqa: PTH113
                 raise SpadeError(f"{path}: the original cannot be read again")
-            witness = self._witness(report, runtime)
-        if output and not (os.path.isfile(output) and witness.read_back(output)):  # noqa: PTH113
+            observer = self._observer(report, runtime)
+        if output and not (os.path.isfile(output) and observer.read_back(output)):  # noqa: PTH113
             raise SpadeError(f"{path}: {output} cannot be lined up with it")
-        return witness
+        return observer
 
-    def _witness(self, found: Analysis, runtime: Runtime) -> Witness:
+    def _observer(self, found: Analysis, runtime: Runtime) -> PageObserver:
         with open_source(found.path or "", found.track) as source:
             recording = Recording(
                 source, search=self._options.search, runtime=runtime, choice=self._options.choice
@@ -132,7 +132,7 @@ class BatchPage:
             frames = len(recording.whole)
             span = chosen_frames(self._options, name=source.name, rate_hz=source.rate_hz, frames=frames)
             audio_bytes = AUDIO_BYTES_BESIDE_TABLE // _PLAYERS
-            return Witness(recording, span, found, runtime, most_places=1, audio_bytes=audio_bytes)
+            return PageObserver(recording, span, found, runtime, most_places=1, audio_bytes=audio_bytes)
 
 
 def _ranked(worst: list[Analysis], outcome: Outcome) -> list[Analysis]:

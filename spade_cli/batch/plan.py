@@ -21,7 +21,7 @@ class BatchPlan:
     tasks: list[Task] = field(default_factory=list)
     settled: list[NotDone] = field(default_factory=list)
     """Files and folders whose outcome is known without opening them."""
-    passed_over: Counter[str] = field(default_factory=Counter)
+    ignored: Counter[str] = field(default_factory=Counter)
     """The files in its folders that were not taken for audio, by extension."""
 
     def __len__(self) -> int:
@@ -50,7 +50,7 @@ def plan_repairs(
     for path, relative in _files(inputs, plan, leave_out=Path(output_dir)):
         output = Path(output_dir, relative.parent, relative.stem + output_suffix(path, container))
         tasks.append(Task(path, str(output), _size_bytes(path)))
-    # Beside other inputs the folder is passed over, but whoever named it may keep originals there.
+    # Beside other inputs the folder is skipped, but whoever named it may keep originals there.
     output_dir_is_named = place(output_dir) in map(place, inputs)
     for task in _without_collisions(tasks):
         assert task.output is not None
@@ -92,7 +92,7 @@ def _files(
 
 
 def _search(folder: Path, closed: frozenset[Hashable], plan: BatchPlan) -> Iterator[Path]:
-    """Audio files by extension, following links. `closed` holds the places not to enter."""
+    """Audio files by extension, following links. `closed` holds the folders not to enter."""
     closed |= {place(folder)}  # a link back to it would never end
     try:
         with os.scandir(folder) as listing:
@@ -111,7 +111,7 @@ def _search(folder: Path, closed: frozenset[Hashable], plan: BatchPlan) -> Itera
         elif (os.path.isfile(path) or not os.path.exists(path)) and is_named_as_audio(path):
             yield path
         else:
-            plan.passed_over[path.suffix.lower()] += 1
+            plan.ignored[path.suffix.lower()] += 1
 
 
 def _without_collisions(tasks: list[Task]) -> list[Task]:

@@ -1,6 +1,6 @@
 """Run a batch on this machine, in worker processes.
 
-Short clips spend their time in Python, which threads cannot share out. The standard library's pools
+Short clips spend their time in Python, where the GIL keeps threads from helping. The standard library's pools
 cannot stop a running task or name the task that killed a worker.
 """
 

@@ -155,8 +155,8 @@ def command(
         end_batch(
             wording.describe_counts(counts, ("clipped", "doubtful", "clean", "failed")), table, quiet=quiet
         )
-    if plan.passed_over and not quiet:
-        terminal.say(wording.describe_ignored(plan.passed_over))
+    if plan.ignored and not quiet:
+        terminal.say(wording.describe_ignored(plan.ignored))
 
     if counts["failed"]:
         return ExitStatus.FAILED

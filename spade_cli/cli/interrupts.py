@@ -1,6 +1,6 @@
 """Ctrl-C, SIGTERM and a closed terminal all end the command the same way.
 
-During the work that is by unwinding. Before and after it there is nothing to clear up, and an exception
+During the work the stack is unwound. Before and after it there is nothing to clear up, and an exception
 would only be garbled or printed by whatever import it lands in.
 """
 

@@ -26,7 +26,7 @@ class Repeats:
 
     def absorbs(self, warning: str, outcome: Analysis) -> bool:
         text = warning.removeprefix(f"{outcome.output}: ") if isinstance(outcome, Repair) else warning
-        # In place, the output's name is also that of a damaged input, which is never passed over.
+        # In place, the output's name is also that of a damaged input, whose warnings are always shown.
         if text == warning or (isinstance(outcome, Repair) and outcome.untouched):
             return False
         self._counts[text] += 1

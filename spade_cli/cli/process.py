@@ -32,7 +32,7 @@ def before_imports() -> None:
 
 
 def after_imports() -> None:
-    gc.freeze()  # later collections, and the slow one at exit, pass over the modules
+    gc.freeze()  # later collections, and the slow one at exit, skip the modules
     gc.enable()
     if sys.platform == "linux":
         _reuse_freed_memory()

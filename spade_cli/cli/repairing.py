@@ -124,8 +124,8 @@ def repair_batch(
     for line in () if quiet else advice.lines():
         terminal.say(line)
     end_batch(wording.describe_counts(counts, _STATUSES) + ending, page, quiet=quiet)
-    if plan.passed_over and not quiet:
-        terminal.say(wording.describe_ignored(plan.passed_over))
+    if plan.ignored and not quiet:
+        terminal.say(wording.describe_ignored(plan.ignored))
     return ExitStatus.FAILED if counts["failed"] else ExitStatus.DONE
 
 

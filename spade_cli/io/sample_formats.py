@@ -9,7 +9,7 @@ FORMAT_NAMES = ("same", "pcm16", "pcm24", "pcm32", "float", "double")
 class SampleFormat(NamedTuple):
     name: str
     step: float
-    """The size of one code near full scale; 0 for float and lossy formats."""
+    """The quantisation step (one code, or LSB) near full scale; 0 for float and lossy formats."""
     lowest: float
     highest: float
     lossy: bool = False

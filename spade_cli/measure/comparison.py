@@ -17,7 +17,7 @@ from spade_cli.measure.sdr import Score, energy
 from spade_cli.text import named
 
 FLOAT32_ROUNDING = 2.0**-22  # relative, with room for a gain applied in float32
-DITHERED_ROUNDING = 1.6  # codes: half a code, triangular dither, and the error of the gain found
+DITHERED_ROUNDING = 1.6  # quantisation steps: half a step, triangular dither, and the error of the gain found
 
 
 @dataclass
@@ -82,7 +82,7 @@ class _Clipping:
         return self._cut(x, y)
 
     def mask(self, x: Samples, y: Samples) -> NDArray[np.bool_]:
-        """Also counts what lies at a level, within one code: no declipper can tell that it was not cut."""
+        """Also counts what lies at a level, within one LSB: no declipper can tell that it was not cut."""
         lower = np.where(self._cut(*self._lowest), self._lowest[1] + self._step, -np.inf)
         upper = np.where(self._cut(*self._highest), self._highest[1] - self._step, np.inf)
         return self._cut(x, y) | (y <= lower) | (y >= upper)

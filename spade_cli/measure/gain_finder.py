@@ -25,7 +25,7 @@ class GainFinder:
             self._share_kept /= 2
 
     def gain(self, *, step: float) -> float:
-        """The factor from clipped to restored, which was rounded to codes of size `step`."""
+        """The factor from clipped to restored, which was quantised in steps of `step`."""
         clipped, restored = self._pairs
         if not len(clipped):
             return 1.0

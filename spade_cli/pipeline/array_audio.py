@@ -65,7 +65,7 @@ class ArrayAudio:
         return array, array[:, np.newaxis] if array.ndim == 1 else array.T if self._is_transposed else array
 
     def _step(self) -> float:
-        """The code size of the PCM that the samples were read from, which their type does not tell."""
+        """The quantisation step of the PCM that the samples were read from, which their type hides."""
         for step in _PCM_STEPS:
             if all(np.array_equal(chunk, np.rint(chunk / step) * step) for chunk in self.chunks()):
                 return step

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import NamedTuple
 
 from spade_cli.errors import SpadeError, UsageError
-from spade_cli.pipeline.regions_file import Span, read_regions, span_of
+from spade_cli.pipeline.regions_file import TimeSpan, read_regions, span_of
 from spade_cli.text import clock, count
 
 TimesLike = str | tuple[float, float] | Iterable[str | tuple[float | str, float | str]]
@@ -15,12 +15,12 @@ ChannelsLike = int | str | Iterable[int]
 
 
 class Choice(NamedTuple):
-    places: tuple[Span, ...] = ()
-    """In order and apart. None at all is the whole recording."""
+    places: tuple[TimeSpan, ...] = ()
+    """Sorted and disjoint. Empty is the whole recording."""
     channels: tuple[int, ...] = ()
-    """Counted from 0. None at all is every channel."""
+    """Counted from 0. Empty is every channel."""
     strength: float = 1.0
-    latest: Span | None = None
+    latest: TimeSpan | None = None
     """The place that starts last, as it was written."""
     warnings: tuple[str, ...] = ()
 
@@ -79,7 +79,7 @@ def parse_choice(
     )
 
 
-def _typed(only: object) -> Iterator[Span]:
+def _typed(only: object) -> Iterator[TimeSpan]:
     items = list(only) if isinstance(only, Iterable) and not isinstance(only, str) else [only]
     is_one_pair = len(items) == 2 and all(isinstance(item, Real) for item in items)
     for item in [items] if is_one_pair else items:
@@ -94,8 +94,8 @@ def _typed(only: object) -> Iterator[Span]:
             yield span
 
 
-def _joined(ordered: list[Span]) -> tuple[Span, ...]:
-    places: list[Span] = []
+def _joined(ordered: list[TimeSpan]) -> tuple[TimeSpan, ...]:
+    places: list[TimeSpan] = []
     for span in ordered:
         if places and span.start_s <= places[-1].end_s:
             places[-1] = places[-1]._replace(end_s=max(span.end_s, places[-1].end_s))

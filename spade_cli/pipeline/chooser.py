@@ -1,4 +1,4 @@
-"""What a page needs to offer a choice: a clip of each event, and the command that the choice completes."""
+"""What the HTML report needs to offer a choice: a clip of each event, and the command to complete."""
 
 import shlex
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import settings_of
 from spade_cli.pipeline.recording import Recording
 from spade_cli.pipeline.search import Search
-from spade_cli.report.choosing import MOST_EVENTS, Clip, Row, clip_around, clip_frames
+from spade_cli.report.choosing import MOST_EVENTS, Clip, EventRow, clip_around, clip_frames
 from spade_cli.report.findings import event_details
 from spade_cli.report.results import Analysis, Event, Repair
 from spade_cli.restore import Settings
@@ -27,9 +27,9 @@ def events_in(report: Analysis, span: range) -> list[Event]:
     return events if len(events) <= MOST_EVENTS else []
 
 
-def rows_of(report: Analysis, span: range) -> list[Row]:
+def rows_of(report: Analysis, span: range) -> list[EventRow]:
     return [
-        Row(at.start_s, at.end_s, printable(", ".join(event_details(at, report))))
+        EventRow(at.start_s, at.end_s, printable(", ".join(event_details(at, report))))
         for at in events_in(report, span)
     ]
 

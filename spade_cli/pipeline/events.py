@@ -62,7 +62,7 @@ def events_of(regions: Sequence[Region], scope: Scope, rate_hz: int, slate: Slat
 
 
 def _bursts(region: Region, scope: Scope, pause: float) -> Iterator[tuple[int, int, int, int, range, Region]]:
-    """The start, stop, channel and number of damaged samples that no long pause parts."""
+    """The start, stop, channel and number of damaged samples of each burst between long pauses."""
     damage = region.damage.get(slice(0, len(region.frames)))
     for channel, column in zip(region.channels, damage.T, strict=True):
         for place in scope.places_in(region.frames):

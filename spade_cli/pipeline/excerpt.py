@@ -31,7 +31,7 @@ def within(chunks: Iterable[Samples], span: range, *, first_frame: int = 0) -> I
 
 
 def pieces_in(chunks: Iterable[Samples], spans: Sequence[range]) -> Iterator[tuple[range, Samples]]:
-    """As `within`, in one pass for many spans that are in order and apart. Each piece comes with its span."""
+    """As `within`, in one pass for many sorted, disjoint spans. Each piece comes with its span."""
     position = due = 0
     for chunk in chunks if spans else ():
         frames = range(position, position := position + len(chunk))

@@ -1,4 +1,7 @@
-"""Runs any plan: undoes each region's steps, declips the whole stream, and redoes the steps on the change."""
+"""Runs any plan: undoes each region's steps, declips the whole stream, and redoes the steps on the change.
+
+A step is something that followed the overload, such as a filter. The change is the repair minus its input.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

@@ -43,7 +43,7 @@ def hold_repair(path: str, output: str, options: Options, runtime: Runtime, *, f
         report = combined([part.report for part in parts])
         if report.status == "skipped":
             return report
-        destination.check(parts)  # a file that cannot be written must have no say in the gain
+        destination.check(parts)  # a file that cannot be written must not affect the gain
         gains_db, spools = [], []
         for part in parts:
             spools.append(folder / os.urandom(8).hex())

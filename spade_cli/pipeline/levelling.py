@@ -51,13 +51,15 @@ class Part(NamedTuple):
         """Whether the repair or the gain changes any sample, even where the output could hold them all."""
         if self.report.restored_samples:
             return True
-        if options.gain == "limit":  # a lossy file's overs come from its codec, and would come back
+        if (
+            options.gain == "limit"
+        ):  # a lossy file's peaks over full scale come from its codec, and would come back
             return self.report.peak > 1 and not (self.source.sample_format.lossy or self.scope)
         return options.gain not in ("auto", "album", 0)
 
 
 def gain_that_fits(part: Part, survey: Survey, stored: SampleFormat, options: Options) -> float:
-    """A channel that was left alone has a say only if the output would otherwise clip it."""
+    """A channel that was left alone affects the gain only if the output would otherwise clip it."""
     wanted, possible = _room_for_repair(part, stored, options), _room(stored)
     return min(
         fitting_gain_db(float(low), float(high), wanted if changed else possible)

@@ -8,10 +8,10 @@ from pathlib import Path
 from spade_cli.errors import SpadeError
 from spade_cli.io import Target, replacing
 from spade_cli.pipeline.chooser import command_for
+from spade_cli.pipeline.observer import PageObserver
 from spade_cli.pipeline.options import Options, PageRequest
 from spade_cli.pipeline.recording import Recording
 from spade_cli.pipeline.runtime import Runtime
-from spade_cli.pipeline.witness import Witness
 from spade_cli.report import findings, wording
 from spade_cli.report.document import Words, as_json, render
 from spade_cli.report.payload import Data
@@ -30,24 +30,24 @@ class RepairPage:
     ) -> None:
         assert options.page is not None
         self._request, self._options = options.page, options
-        self._witness = Witness(recording, span, found, runtime, offers_choice=True) if span else None
+        self._observer = PageObserver(recording, span, found, runtime, offers_choice=True) if span else None
         self._recording = recording
 
     def watch(self, target: Target) -> None:
-        if self._witness:
-            self._witness.watch(target)
+        if self._observer:
+            self._observer.watch(target)
 
     def write(self, report: Repair) -> None:
-        witness, options = self._witness, self._options
-        if witness and witness.missed_coding and os.path.isfile(report.output):  # noqa: PTH113
+        observer, options = self._observer, self._options
+        if observer and observer.missed_coding and os.path.isfile(report.output):  # noqa: PTH113
             with suppress(SpadeError):  # the page then says what it plays in its place
-                witness.read_back(report.output)
+                observer.read_back(report.output)
         try:
             _write(
                 self._request,
                 report,
                 wording.describe_repair(report, options.request(verbose=self._request.verbose)),
-                witness,
+                observer,
                 options,
                 self._recording,
             )
@@ -60,13 +60,13 @@ class RepairPage:
 def write_analysis_page(
     page: PageRequest, recording: Recording, report: Analysis, runtime: Runtime, options: Options
 ) -> None:
-    witness = (
-        Witness(recording, recording.whole, worst_of(tracks_of(report)), runtime, offers_choice=True)
+    observer = (
+        PageObserver(recording, recording.whole, worst_of(tracks_of(report)), runtime, offers_choice=True)
         if recording.whole
         else None
     )
     summary = wording.describe_analysis(report, options.request(verbose=page.verbose))
-    _write(page, report, summary, witness, options, recording)
+    _write(page, report, summary, observer, options, recording)
 
 
 def save_page(page: PageRequest, words: Words, data: Data, *, force: bool) -> None:
@@ -92,7 +92,7 @@ def _write(
     page: PageRequest,
     report: Analysis,
     summary: Iterable[str],
-    witness: Witness | None,
+    observer: PageObserver | None,
     options: Options,
     recording: Recording,
 ) -> None:
@@ -109,12 +109,12 @@ def _write(
         command=page.command,
     )
     data: Data = {
-        "overviewTitle": "The excerpt" if witness and witness.is_excerpt else "The whole recording",
-        "recordings": [witness.data(shown)] if witness else [],
+        "overviewTitle": "The excerpt" if observer and observer.is_excerpt else "The whole recording",
+        "recordings": [observer.data(shown)] if observer else [],
     }
-    if witness and (command := command_for(recording, report, options)):
+    if observer and (command := command_for(recording, report, options)):
         strength, room_bytes = options.choice.strength, _MOST_BYTES - len(as_json(data))
-        if events := witness.event_data(shown, strength=strength, room_bytes=room_bytes):
+        if events := observer.event_data(shown, strength=strength, room_bytes=room_bytes):
             data["choosing"] = {
                 "events": events,
                 "command": command,

@@ -22,7 +22,7 @@ _END = re.compile(r"(end|stop|to|out)([ _]?(time|s|sec|seconds|\(s\)))?")
 _RULER = "set Reaper's ruler to Minutes:Seconds and export again"
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     start_s: float
     end_s: float
     origin: str
@@ -36,18 +36,18 @@ class _Header(NamedTuple):
     width: int
 
 
-def span_of(start: str, end: str, origin: str) -> Span:
+def span_of(start: str, end: str, origin: str) -> TimeSpan:
     """
     >>> span_of("1:30,5", "92", "here")
-    Span(start_s=90.5, end_s=92.0, origin='here')
+    TimeSpan(start_s=90.5, end_s=92.0, origin='here')
     """
-    span = Span(_seconds(start, origin), _seconds(end, origin), origin)
+    span = TimeSpan(_seconds(start, origin), _seconds(end, origin), origin)
     if span.end_s < span.start_s:
         raise UsageError(f"{origin}: ends at {end}, before its start at {start}")
     return span
 
 
-def read_regions(path: str) -> Iterator[Span]:
+def read_regions(path: str) -> Iterator[TimeSpan]:
     """Points, such as Reaper's markers, come as spans of no length."""
     header, has_begun = None, False
     for number, line in _records(_lines(path)):

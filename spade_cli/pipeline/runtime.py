@@ -1,4 +1,4 @@
-"""What a job is lent by whoever runs it: cores, and an ear for its progress."""
+"""What the caller provides for a job: a number of cores, and a progress callback."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple

@@ -1,4 +1,7 @@
-"""Severity without the whole repair: a few cells are repaired, and the marks tell how the rest compare."""
+"""Severity without the whole repair.
+
+A few cells (quarter seconds) are repaired, and the rest is extrapolated from the runs of clipped samples.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -24,7 +27,7 @@ _LONGEST_RUN_S = 0.005  # beyond which it is no deeper
 
 
 def sampled(told: Plan, executed: Plan, chunks: Iterable[Samples], scope: Scope | None) -> Meter:
-    """Reads `chunks` once. `told` has the damage that counts, and `executed` that around it too."""
+    """Reads `chunks` once. `told` is the plan that is reported; `executed` adds its context."""
     whole, sample = (Meter(rate_hz=told.rate_hz, channels=told.channels, frames=told.frames) for _ in "ab")
     size, store = whole.cell_frames, MarkStore()
     weights = _weights(told, whole)

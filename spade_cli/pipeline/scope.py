@@ -14,7 +14,7 @@ FADE_S = 0.01
 
 
 class Scope(NamedTuple):
-    places: tuple[range, ...]  # in order and apart
+    places: tuple[range, ...]  # sorted and disjoint
     channels: tuple[int, ...]
     whole: range
     fade_frames: int

@@ -1,4 +1,4 @@
-"""Choosing a place vouches for it: where the whole recording's diagnosis is not sure, it gets its own."""
+"""A chosen place that the whole file's diagnosis left alone is diagnosed again, on weaker evidence."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -34,7 +34,7 @@ def with_second_look(
     taken: list[range] = []
     unsure_scope = scope._replace(places=tuple(unsure))
     for window, pieces in groupby(pieces_in(read(), windows), key=lambda piece: piece[0]):
-        # Vouched for, a curve is found in some clean sound too, so it takes a suspicion or its name.
+        # Weak evidence finds saturation in clean sound too, so it must be suspected or named.
         is_curved = search.vouched or any(at.kind == "saturated" for at in doubts.regions_in(window))
         kinds = search.kinds if is_curved else search.kinds - {"saturation"}
         with SpooledTemporaryFile(_MEMORY_BYTES) as file:  # a diagnosis reads twice

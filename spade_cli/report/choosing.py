@@ -21,7 +21,7 @@ class Clip(NamedTuple):
     channel: int
 
 
-class Row(NamedTuple):
+class EventRow(NamedTuple):
     start_s: float
     end_s: float
     text: str
@@ -40,7 +40,7 @@ def clip_around(event: range, worst_frame: int, *, longest: int, rate_hz: int) -
 
 
 def choosing_data(
-    rows: Sequence[Row], sounds: dict[int, tuple[Samples, Samples | None]], *, room_bytes: int
+    rows: Sequence[EventRow], sounds: dict[int, tuple[Samples, Samples | None]], *, room_bytes: int
 ) -> list[dict[str, Any]]:
     """`sounds` has the clips before and after a full repair, by row and worst first. The last may not fit."""
     events: list[dict[str, Any]] = [{"startS": at.start_s, "endS": at.end_s, "text": at.text} for at in rows]

@@ -1,4 +1,4 @@
-"""What a page keeps of a recording of any length: its outline, and a few excerpts before and after."""
+"""What the HTML report keeps of a recording: its outline (peak envelope), and excerpts before and after."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -70,7 +70,7 @@ class Evidence:
             self._clip_cutter.add(chunk)
             if before.is_done and self._clip_cutter.is_done:
                 break
-        # Only now is the damage of each place known exactly, so the ranks are dealt out again.
+        # Only now is the damage of each place known exactly, so they are ranked again.
         cuts = zip(places, before.pieces, marks.pieces, strict=True)
         worst_first = sorted(cuts, key=lambda cut: -np.count_nonzero(cut[2]))
         self.excerpts = [

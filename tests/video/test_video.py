@@ -17,7 +17,7 @@ from videos import RATE_HZ, Played, checksum, ffmpeg, probe, sound, video
 from spade_cli import SpadeError, UsageError, analyze, declip_file
 from spade_cli.io import programs
 from spade_cli.io.video import coding
-from spade_cli.pipeline import levelling, witness
+from spade_cli.pipeline import levelling, observer
 
 pytestmark = videos.needs_ffmpeg
 MIDDLE = slice(12_000, 40_000)
@@ -269,7 +269,7 @@ def test_a_batch_keeps_videos_when_asked(spade_here):
 
 def test_the_page_lines_up_a_track_that_keeps_its_encoders_delay(monkeypatch):
     seen = []
-    monkeypatch.setattr(witness, "recording_data", lambda *both: seen.append(both) or {})
+    monkeypatch.setattr(observer, "recording_data", lambda *both: seen.append(both) or {})
     video("in.mp4", "-c:a aac -b:a 200k -aac_coder fast", late_s=0.3)
     declip_file("in.mp4", "out.mp4", report="page.html", **QUICK)
     ((evidence, after),) = seen

@@ -193,7 +193,7 @@ def _chunks_after(
     """The chunks after the audio, or None if what follows is more audio than the header knew of."""
     start = _next_offset(file, dialect, audio)
     chunks, stop = _walk(file, dialect, start, after_audio=True)
-    # Samples can spell one chunk's header by chance, so that alone is not believed.
+    # Samples can look like one chunk's header by chance, so that alone is not believed.
     if len(chunks) == 1 and stop < file.size and stop != declared_end and chunks[0].id not in _COMMON_IDS:
         chunks, stop = [], start
     stray = file.size - stop

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Pass = Generator[Samples, None, None]
 Write = Callable[[Samples], None]
-"""Takes whole codes for an integer format, else samples; either within the format's range."""
+"""Takes integer sample values (codes) for PCM, else samples; either within the format's range."""
 
 _POSITION_COMMENTS = (
     b"CUESHEET=",

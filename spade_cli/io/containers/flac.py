@@ -11,7 +11,7 @@ from pathlib import Path
 from spade_cli.io.containers import framing, sndfile
 from spade_cli.io.containers.chunks import Chunk, Parts, body_of, unpack_at
 from spade_cli.io.containers.container_types import Metadata, Pass, Stream, Write, WritePlan
-from spade_cli.io.containers.flac_frames import Block, last_block
+from spade_cli.io.containers.flac_frames import CodedBlock, last_block
 from spade_cli.io.containers.pcm import WIDTH_BYTES, Encoding
 from spade_cli.io.input_file import InputFile, Span
 from spade_cli.io.metadata import id3
@@ -77,7 +77,7 @@ def read(file: InputFile, start: int) -> Stream:
     return replace(_verified(file, stream, streaminfo), metadata=metadata)
 
 
-def _most_bytes(block: Block, streaminfo: bytes) -> int:
+def _most_bytes(block: CodedBlock, streaminfo: bytes) -> int:
     """The largest block that the header knows of, or else the block uncompressed in 32 bits."""
     return int.from_bytes(streaminfo[7:10]) or 64 + block.frames * block.signal[1] * 4
 

@@ -15,7 +15,7 @@ _NUMBERED_BY_SAMPLE = 0xF9
 _FRAMES_FOR_CODE = (0, 192, 576, 1152, 2304, 4608, 0, 0, *(256 << power for power in range(8)))
 
 
-class Block(NamedTuple):
+class CodedBlock(NamedTuple):
     offset: int
     start: int
     frames: int
@@ -27,14 +27,14 @@ class Block(NamedTuple):
         return self.start + self.frames
 
 
-def last_block(file: InputFile, audio_start: int, *, fixed_frames: int | None) -> Block | None:
+def last_block(file: InputFile, audio_start: int, *, fixed_frames: int | None) -> CodedBlock | None:
     """`fixed_frames` is the length of all blocks, if they have one. Refuses a signal that changes."""
     blocks = _candidates(file, audio_start, fixed_frames)
     first = next(blocks, None)
     if first is None or first.offset != audio_start:
         return None
     last = first
-    # Coded samples spell a header now and then, but not one that continues another.
+    # Coded samples mimic a header now and then, but not one that continues another.
     for previous, block in pairwise(chain([first], blocks)):
         if block.signal != first.signal:
             if (block.start, block.signal) == (previous.stop, previous.signal):
@@ -49,7 +49,7 @@ def ends_with_a_block(file: InputFile, audio: Span) -> bool:
     size = min(audio.size, _MAX_BLOCK_BYTES)
     data = file.read(audio.end - size, size)
     at = len(data)
-    for _ in range(8):  # coded samples spell a header now and then
+    for _ in range(8):  # coded samples mimic a header now and then
         while (at := data.rfind(file.read(audio.offset, 2), 0, at)) >= 0:
             if _parse(data[at : at + _MAX_HEADER_BYTES].ljust(_MAX_HEADER_BYTES), 0, 1):
                 break
@@ -63,7 +63,7 @@ def ends_with_a_block(file: InputFile, audio: Span) -> bool:
     return not data
 
 
-def _candidates(file: InputFile, audio_start: int, fixed_frames: int | None) -> Iterator[Block]:
+def _candidates(file: InputFile, audio_start: int, fixed_frames: int | None) -> Iterator[CodedBlock]:
     sync = file.read(audio_start, 2)
     if sync not in (b"\xff\xf8", b"\xff\xf9"):
         return
@@ -77,7 +77,7 @@ def _candidates(file: InputFile, audio_start: int, fixed_frames: int | None) -> 
                 yield block
 
 
-def _parse(header: bytes, offset: int, step: int) -> Block | None:
+def _parse(header: bytes, offset: int, step: int) -> CodedBlock | None:
     """None if the checksum shows that this is no header. The block's number is coded as in UTF-8."""
     leading_ones = 8 - (header[4] ^ 0xFF).bit_length()
     number_end = 4 + max(leading_ones, 1)
@@ -95,7 +95,7 @@ def _parse(header: bytes, offset: int, step: int) -> Block | None:
     frames = _FRAMES_FOR_CODE[length_code] or int.from_bytes(header[number_end:length_end]) + 1
     channels = header[3] // 16 + 1 if header[3] < 0x80 else 2  # the rest are ways to code a pair
     rate = bytes([rate_code]) + header[length_end:end]
-    return Block(offset, number * step, frames, (rate, channels, header[3] & 0x0F))
+    return CodedBlock(offset, number * step, frames, (rate, channels, header[3] & 0x0F))
 
 
 def _crc_of(byte: int, polynomial: int) -> int:

@@ -1,4 +1,4 @@
-"""Whether a file ends where its recording does. Decoders stop at a cut or a second one in silence."""
+"""Whether a file ends where its recording does. Decoders stop silently at a cut or a join."""
 
 import re
 import struct
@@ -10,7 +10,7 @@ from spade_cli.io.scratch import BLOCK_BYTES
 SECTOR_BYTES = 4096
 """Fewer stray bytes than this after the audio are padding or junk; more are audio that the header missed."""
 
-# How the formats begin that have one header for the whole file. Each is too long for samples to spell.
+# How the formats begin that have one header for the whole file. Each is too long to occur by chance.
 _OPENINGS = (
     rb"R(?:IFF|IFX|F64)....(?:WAVE|AVI LIST)",
     rb"riff\x2e\x91\xcf\x11",

@@ -44,7 +44,7 @@ _WAV_ORDER = {
 
 def read(file: InputFile) -> Stream:
     streams, intact = _survey(file)
-    if streams > 1:  # libsndfile would stop after the first, without a word
+    if streams > 1:  # libsndfile would silently stop after the first
         raise NeedsFfmpeg("is an Ogg file of several streams")
     headers = islice((packet for _, finished in packets(file) for packet in finished), 2)
     identification, comments = next(headers, b""), next(headers, b"")

@@ -62,7 +62,7 @@ def packets(file: InputFile) -> Iterator[tuple[Page, list[bytes]]]:
 
 
 def is_intact(page: bytes) -> bool:
-    """Decoders drop a page with a wrong checksum without a word."""
+    """Decoders silently drop a page with a wrong checksum."""
     return page[_CHECKSUM] == _checksum(page)
 
 

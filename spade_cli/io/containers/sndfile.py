@@ -1,4 +1,4 @@
-"""Compressed audio through libsndfile, around the places where it goes wrong without a word."""
+"""Compressed audio through libsndfile, with workarounds for its silent failures."""
 
 import os
 from collections.abc import Callable, Iterator

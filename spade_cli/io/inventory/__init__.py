@@ -1,7 +1,7 @@
 """What a file holds, found from its bytes alone, and what of that an output lacks.
 
-This works from the other side than the readers and writers: they list what they know how to keep, and this
-lists all that is there. Only the sound, padding and what new sound outdates are passed over.
+This is a cross-check of the readers and writers: they list what they know how to keep, and this
+lists all that is there. Only the sound, padding and what new sound outdates are ignored.
 """
 
 from collections import Counter

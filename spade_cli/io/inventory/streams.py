@@ -26,7 +26,7 @@ class Presented:
     """Of hidden packets too."""
 
 
-class Comparison:
+class StreamComparison:
     """`indices` has the input's stream for each one that was to be in the output, in order."""
 
     def __init__(self, before: Media, after: Media, indices: Collection[int]) -> None:

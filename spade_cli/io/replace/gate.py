@@ -1,4 +1,4 @@
-"""The one gate that every write passes: once before the work, and again at the moment of publishing.
+"""The check that every write must pass: once before the work, and again at the moment of publishing.
 
 - Without `force`, nothing is replaced. With it, only the file that was there when the writing began.
 - Only a recording replaces a recording. A plot, a label track or a page never does.

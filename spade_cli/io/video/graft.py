@@ -1,6 +1,6 @@
 """New sound in an MP4, MOV or M4A that otherwise stays as it is.
 
-The old packets are cut out of the file, the new ones take their places, and the index is put right. So
+The old packets are cut out of the file, the new ones take their places, and the index is updated. So
 all that ffmpeg would not copy stays: edit lists, data tracks, and boxes that nobody but a camera knows.
 """
 
@@ -25,7 +25,7 @@ _Integers = NDArray[np.int64]
 _MAX_32_BITS = 0xFFFF_FFFF
 
 
-class Scion(NamedTuple):
+class NewTrack(NamedTuple):
     """A track's new sound, coded into a file of its own."""
 
     track: Track
@@ -43,14 +43,16 @@ class _Splice(NamedTuple):
     """Where `new` lies, if it is a span."""
 
 
-def graft(movie: Movie, scions: list[Scion], output: BinaryIO, on_share: Callable[[float], None]) -> None:
+def graft(
+    movie: Movie, replacements: list[NewTrack], output: BinaryIO, on_share: Callable[[float], None]
+) -> None:
     """`movie.index` is changed on the way."""
     sounds = boxes.sound_tracks(movie.index)
     splices: list[_Splice] = []
     chunks = {id(track): _chunk_offsets(track) for track in movie.index.all(b"trak")}
-    for scion in scions:
-        track = sounds[scion.track.number - 1]
-        placed, chunks[id(track)] = _take_over(track, scion, movie.timescale)
+    for replacement in replacements:
+        track = sounds[replacement.track.number - 1]
+        placed, chunks[id(track)] = _take_over(track, replacement, movie.timescale)
         splices += placed
     splices += list(_resized_headers(movie.top_level, splices))
     index = next(box for box in movie.top_level if box.kind == b"moov")
@@ -88,12 +90,12 @@ def adjust_tags(index: Box, level: replay_gain.NewLevel) -> list[str]:
     return dropped
 
 
-def _take_over(track: Box, scion: Scion, movie_timescale: int) -> tuple[list[_Splice], _Integers]:
-    """Give `track` the scion's tables. Returns its splices, and the old offset of each new chunk."""
-    (donor,) = boxes.sound_tracks(scion.movie.index)
+def _take_over(track: Box, replacement: NewTrack, movie_timescale: int) -> tuple[list[_Splice], _Integers]:
+    """Give `track` the replacement's tables. Returns its splices, and the old offset of each new chunk."""
+    (donor,) = boxes.sound_tracks(replacement.movie.index)
     table, new_table = boxes.sample_table(track), boxes.sample_table(donor)
     _, _, timescale, duration_ticks = boxes.clock(donor.first(b"mdia", b"mdhd"))
-    runs, starts_s = _old_runs(scion.track)
+    runs, starts_s = _old_runs(replacement.track)
 
     # Each run of old packets gets the new ones of its time, so the file stays interleaved as it was.
     counts, deltas = _table(new_table.first(b"stts"), columns=2).T
@@ -102,7 +104,7 @@ def _take_over(track: Box, scion: Scion, movie_timescale: int) -> tuple[list[_Sp
     bounds = np.append(firsts, samples[-1]).astype(np.int64)
     positions = _chunk_offsets(donor)[0] + _bytes_before(new_table.first(b"stsz"), bounds)
     splices = [
-        _Splice(run, Span(int(start), int(end - start)), scion.movie.file)
+        _Splice(run, Span(int(start), int(end - start)), replacement.movie.file)
         for run, start, end in zip(runs, positions[:-1], positions[1:], strict=True)
     ]
     is_filled = np.diff(bounds) > 0
@@ -111,16 +113,16 @@ def _take_over(track: Box, scion: Scion, movie_timescale: int) -> tuple[list[_Sp
     chunking = np.stack([changes + 1, lengths[changes], np.ones_like(changes)], axis=1)
 
     # Without roll groups, Apple's players assume the usual delay. So they are added only for a new delay.
-    has_groups = table.all(b"sgpd") or scion.shift_frames or not scion.is_same_codec
+    has_groups = table.all(b"sgpd") or replacement.shift_frames or not replacement.is_same_codec
     taken = boxes.SAMPLE_TABLES - {b"stsc", b"stco", b"co64"} - (set() if has_groups else {b"sgpd", b"sbgp"})
     table.children = [
-        table.first(b"stsd") if scion.keeps_description else _description(track, donor, scion),
+        table.first(b"stsd") if replacement.keeps_description else _description(track, donor, replacement),
         *(box for box in new_table.children if box.kind in taken),
         Box(b"stsc", struct.pack(">II", 0, len(chunking)) + chunking.astype(">u4").tobytes()),
         Box(b"stco", bytes(8)),
         *(box for box in table.children if box.kind not in {b"stsd", *boxes.SAMPLE_TABLES}),
     ]
-    _retime(track, scion.shift_frames, timescale, max(duration_ticks, int(ticks[-1])), movie_timescale)
+    _retime(track, replacement.shift_frames, timescale, max(duration_ticks, int(ticks[-1])), movie_timescale)
     return splices, np.array([run.offset for run in runs], np.int64)[is_filled]
 
 
@@ -142,11 +144,13 @@ def _old_runs(track: Track) -> tuple[list[Span], NDArray[np.float64]]:
     return runs, np.array(starts_s)
 
 
-def _description(track: Box, donor: Box, scion: Scion) -> Box:
+def _description(track: Box, donor: Box, replacement: NewTrack) -> Box:
     """The new coding's, with whatever else the old one said, such as which speaker the track is for."""
     old, new = boxes.sound_description(track), boxes.sound_description(donor)
     kept = [box for box in old.children if box.kind and box.kind not in boxes.CODEC_BOXES]
-    if not scion.is_same_codec and int(scion.track.entry["channels"]) > 2:  # each codec has its own order
+    if (
+        not replacement.is_same_codec and int(replacement.track.entry["channels"]) > 2
+    ):  # each codec has its own order
         kept = [box for box in kept if box.kind not in (b"chan", b"chnl")]
     replaced = {box.kind for box in kept}
     new.children = [box for box in new.children if box.kind and box.kind not in replaced] + kept

@@ -30,7 +30,7 @@ _TIE_BREAK_S = -0.0001
 """Later ones would round that half millisecond up twice."""
 
 
-class Sound(NamedTuple):
+class NewSound(NamedTuple):
     """New samples for a track, waiting in a WAV file."""
 
     source: Source
@@ -46,7 +46,7 @@ class Sound(NamedTuple):
 
 
 def with_streams(
-    media: Media, copied: dict[int, str], sounds: list[Sound], container: Container
+    media: Media, copied: dict[int, str], sounds: list[NewSound], container: Container
 ) -> list[str]:
     """The arguments that put each sound where its track lay, in the order of streams and in time."""
     tracks = [sound.source.stream.track for sound in sounds if sound.source.stream.track]
@@ -122,7 +122,7 @@ def attaching(cover: Entry, path: Path, position: int) -> list[str]:
     return ["-attach", f"file:{path}", flag, f"mimetype=image/{kind}", flag, f"filename={name}"]
 
 
-def alone(sound: Sound, *filters: str) -> list[str]:
+def alone(sound: NewSound, *filters: str) -> list[str]:
     """The arguments for a file of this sound only, with the tags of its WAV file."""
     return [*sound.coding.reading(sound.path), *_coded(sound, 0, 0, *filters)]
 
@@ -143,7 +143,7 @@ def run(arguments: list[str], container: Container, path: Path, on_seconds: Call
         )
 
 
-def _coded(sound: Sound, input_number: int, position: int, *filters: str) -> list[str]:
+def _coded(sound: NewSound, input_number: int, position: int, *filters: str) -> list[str]:
     filters += (f"volume={sound.trim_db:.2f}dB",) if sound.trim_db else ()
     trim = [f"-filter:{position}", ",".join(filters)] if filters else []
     return ["-map", f"{input_number}:0", *sound.coding.writing(position), *trim]

@@ -10,7 +10,7 @@ from spade_cli.io import sample_formats
 from spade_cli.io.containers import wav
 from spade_cli.io.containers.container_types import Metadata, WritePlan
 from spade_cli.io.input_file import InputFile
-from spade_cli.io.inventory.streams import Comparison
+from spade_cli.io.inventory.streams import StreamComparison
 from spade_cli.io.metadata.replay_gain import NewLevel
 from spade_cli.io.problems import FileProblem
 from spade_cli.io.read.source import Source, open_tracks
@@ -35,7 +35,7 @@ class VideoTarget:
     def __init__(self, plan: VideoPlan, temporary: Path, resources: ExitStack) -> None:
         self.warnings: list[str] = []
         self._plan, self._temporary, self._resources = plan, temporary, resources
-        self._sounds: list[mux.Sound] = []
+        self._sounds: list[mux.NewSound] = []
         self._left_behind: list[str] = []
 
     @contextmanager
@@ -56,7 +56,7 @@ class VideoTarget:
         with wav.write(waiting) as write:
             yield Target(plan.path, as_stored, write, piped=False)
         level = NewLevel(as_stored.gain_db, as_stored.peak)
-        self._sounds.append(mux.Sound(source, coding, waiting.path, frames, level))
+        self._sounds.append(mux.NewSound(source, coding, waiting.path, frames, level))
         self._sounds.sort(key=lambda sound: sound.source.track_number)
         if plan.media is None:
             self._left_behind += waiting.left_behind
@@ -78,7 +78,7 @@ class VideoTarget:
         self.warnings += self._account(written, dropped)
         return [(peak, sound.trim_db) for peak, sound in zip(peaks, self._sounds, strict=True)]
 
-    def _trimmed(self, peaks: list[float]) -> list[mux.Sound]:
+    def _trimmed(self, peaks: list[float]) -> list[mux.NewSound]:
         lossy = {
             sound.source: peak
             for sound, peak in zip(self._sounds, peaks, strict=True)
@@ -101,14 +101,14 @@ class VideoTarget:
         """Returns the tags that had to go."""
         movie = Movie(self._plan.sources[0].file)  # a fresh one, since grafting changes it
         with ExitStack() as resources, self._temporary.open("wb") as output:
-            scions = [self._scion(sound, movie, resources, on_share) for sound in self._sounds]
-            dropped = graft.adjust_tags(movie.index, self._sounds[0].trimmed_level) if scions else []
-            graft.graft(movie, scions, output, on_share)
+            replacements = [self._replacement(sound, movie, resources, on_share) for sound in self._sounds]
+            dropped = graft.adjust_tags(movie.index, self._sounds[0].trimmed_level) if replacements else []
+            graft.graft(movie, replacements, output, on_share)
         return dropped
 
-    def _scion(
-        self, sound: mux.Sound, movie: Movie, resources: ExitStack, on_share: Callable[[float], None]
-    ) -> graft.Scion:
+    def _replacement(
+        self, sound: mux.NewSound, movie: Movie, resources: ExitStack, on_share: Callable[[float], None]
+    ) -> graft.NewTrack:
         """Code the sound so that each sample lies where it did in the old media, and the edit list holds."""
         track, coding = track_of(sound.source), sound.coding
         old, is_same_codec = movie.media_frames(track), coding.codec == own_codec(sound.source)
@@ -125,7 +125,7 @@ class VideoTarget:
         path = resources.enter_context(scratch_file(self._plan.scratch_dir))
         self._run(mux.alone(sound, *filters), coding.container, path, on_share)
         is_as_it_was = coding.codec == "pcm" and coding.options["c"] == track.entry["codec_name"]
-        return graft.Scion(track, Movie(InputFile(path, resources)), shift, is_same_codec, is_as_it_was)
+        return graft.NewTrack(track, Movie(InputFile(path, resources)), shift, is_same_codec, is_as_it_was)
 
     def _mux(self, on_share: Callable[[float], None]) -> list[str]:
         plan = self._plan
@@ -182,7 +182,7 @@ class VideoTarget:
                 for entry in plan.media.streams
                 if entry["index"] not in plan.carried.left_behind
             ]
-            streams = Comparison(plan.media, media, sorted({*indices, *anew}))
+            streams = StreamComparison(plan.media, media, sorted({*indices, *anew}))
             if streams.shows_cut_footage():
                 raise FileProblem(
                     "would show the footage that the input's edit list cuts away; "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Room(NamedTuple):
-    """The range that samples must keep to, and the size of the codes that they are rounded to."""
+    """The range that samples must keep to, and the quantisation step that they are rounded to."""
 
     lowest: float
     highest: float

@@ -1,8 +1,9 @@
 """A look-ahead limiter: one gain for all channels, which is exactly 1 away from the peaks.
 
-Each frame needs some cut for its true peak to lie under the ceiling. The first stage cuts at least that, at
-most what the highest peak within `_SPREAD_S` needs, and in between whatever is least audible. A gain that
-moves quickly shifts the true peaks a little, so a second, plain stage catches what is left.
+Each frame needs some gain reduction (a cut) for its true peak to lie under the ceiling. The first stage cuts
+at least that, at most what the highest peak within `_SPREAD_S` needs, and in between whatever is least
+audible. A gain that moves quickly shifts the true peaks a little, so a second, plain stage catches what is
+left.
 """
 
 import math

@@ -1,11 +1,11 @@
-"""The gain curve, between two bounds, that the sound itself hides best.
+"""The gain curve, between two bounds, whose distortion the sound masks best.
 
 A cut c, which is one minus the gain, takes c·x from each channel x. A slow cut pumps and loses loudness; a
 quick one distorts. So the cut is chosen to make c·x small in a short-time spectrum in which each bin counts
 for less the louder x is there. Under a pure tone that is a steady gain; under a drum, a brief dip.
 
 It is a least-squares problem with bounds, solved by ADMM: one step filters what is taken away, the next
-finds the cut within the bounds that comes closest to that, and a running sum brings the two together.
+finds the cut within the bounds that comes closest to that, and the dual variable brings the two together.
 """
 
 import math
@@ -56,7 +56,7 @@ def best_hidden_cut(samples: Samples, *, least: Curve, most: Curve, start: Curve
 
 
 def _evenly_loud(samples: Samples) -> _Signals:
-    """A quiet channel gets the same cut, so it has the same say."""
+    """A quiet channel gets the same cut, so it gets the same weight."""
     levels = np.sqrt(np.square(samples).mean(axis=0))
     return np.ascontiguousarray(
         (samples / np.maximum(levels, _FAINTEST_CHANNEL * levels.max())).T, np.float32

@@ -1,4 +1,4 @@
-"""What one pass over a repair shows of each channel: its extremes, whether it changed, and its kin."""
+"""Each channel's extremes after a repair, whether it changed, and its correlation with the others."""
 
 from collections.abc import Iterable, Iterator
 

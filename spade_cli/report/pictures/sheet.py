@@ -1,4 +1,4 @@
-"""One sheet that shows a recording's clipping and, where there is one, its repair."""
+"""The figure of `--plot`, or sheet: a recording's clipping and, where there is one, its repair."""
 
 import os
 import textwrap

@@ -1,4 +1,4 @@
-"""Gather what `--report` shows and plays of one recording, while a job has it open."""
+"""Gather what `--report` shows and plays of one recording, while it is being repaired or analysed."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ _LONGEST_PRIMING_FRAMES = 2304
 _COMPARED_FRAMES = 1 << 14
 
 
-class Witness:
+class PageObserver:
     """Takes its excerpts of the input at once, since a repair in place will replace it."""
 
     def __init__(
