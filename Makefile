@@ -59,7 +59,7 @@ bench: $(INSTALLED)
 pictures: $(INSTALLED)
 	$(BIN)/python docs/pictures/redraw.py
 
-# CORPUS is a folder of clean recordings, laid out as docs/learned-stage.md says. Run it again to resume.
+# CORPUS is a folder of clean recordings, laid out as docs/how-it-works/learned-stage.md says. Run it again to resume.
 train: train-learned train-marker
 
 train-learned: training-tools

@@ -1,1 +1,1 @@
-"""Trains the learned stage. docs/learned-stage.md says how to run it."""
+"""Trains the learned stage. docs/how-it-works/learned-stage.md says how to run it."""

@@ -1,7 +1,7 @@
 """Redraw the pictures in this folder. Needs the `dev` extra, and Chromium for the report's.
 
 The experiments' figures are drawn from the tables in experiments/, which `spade evaluate` wrote;
-docs/paper-experiments.md has the command that measures them again.
+docs/how-it-works/paper-experiments.md has the command that measures them again.
 """
 
 import io

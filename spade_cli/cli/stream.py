@@ -29,21 +29,27 @@ Examples:
   ffmpeg -i IN -f wav - | spade stream | ffmpeg -i - out.opus
   spade stream --raw s16le --rate 16000 --channels 1 < in.raw > out.raw
 """
+_EVERYDAY = {
+    "--latency MS": "The longest delay, 20 to 1000; by default 100.",
+    "--preset fast": "Less work for the processor.",
+    "--raw FORMAT": "Bare samples in place of WAV, with --rate and --channels.",
+    "-q, --quiet": "Only warnings and errors.",
+}
 
 
-@click.command("stream", cls=flags.CommandWithHeadings, epilog=_EXAMPLES)
+@click.command("stream", cls=flags.CommandWithHeadings, epilog=_EXAMPLES, everyday=_EVERYDAY)
 @click.option(
     "--latency",
     type=float,
     default=100,
     metavar="MS",
-    help="The most that is held back, 20 to 1000. More repairs better, and costs less.  [default: 100]",
+    help="The longest delay, 20 to 1000. A longer one repairs better, with less work.  [default: 100]",
 )
 @click.option(
     "--gain",
     default="limit",
     metavar="limit|DB",
-    help="limit keeps the level, and the restored peaks under full scale.  [default: limit]",
+    help="limit keeps the loudness and makes the rebuilt peaks fit. Or decibels.  [default: limit]",
 )
 @click.option(
     "--preset",
@@ -57,7 +63,7 @@ Examples:
     type=float,
     default=1.0,
     metavar="F",
-    help="The share of the change that is applied, 0 to 1.",
+    help="How much of the repair to apply, 0 to 1.  [default: 1]",
 )
 @click.option(
     "--live/--no-live",
@@ -66,10 +72,23 @@ Examples:
 )
 @flags.quiet
 @click.option(
-    "--raw", cls=flags.Flag, heading="Raw samples", type=click.Choice(RAW_ENCODINGS), help="Not WAV."
+    "--raw",
+    cls=flags.Flag,
+    heading="Raw samples",
+    type=click.Choice(RAW_ENCODINGS),
+    help="The input is bare samples in this format, not WAV.",
 )
-@click.option("--rate", cls=flags.Flag, heading="Raw samples", type=int, metavar="HZ", help="Their rate.")
-@click.option("--channels", cls=flags.Flag, heading="Raw samples", type=int, metavar="N", help="Interleaved.")
+@click.option(
+    "--rate", cls=flags.Flag, heading="Raw samples", type=int, metavar="HZ", help="Their sample rate."
+)
+@click.option(
+    "--channels",
+    cls=flags.Flag,
+    heading="Raw samples",
+    type=int,
+    metavar="N",
+    help="How many are interleaved.",
+)
 def command(
     *,
     latency: float,
@@ -85,8 +104,8 @@ def command(
 ) -> None:
     """Repair a live feed, from standard input to standard output.
 
-    The input is WAV or raw samples. The output has the same format and as many frames.
-    Ctrl-C writes what is held, and ends.
+    The input is WAV or raw samples. The output has the same format and length.
+    Ctrl-C writes the last of the sound, and ends.
     """
     options = parse_live_options(
         preset=preset, threshold=threshold, strength=strength, gain=gain, latency=latency

@@ -13,7 +13,7 @@ Report = TypeVar("Report", bound=Analysis)
 
 _CELL_S = 0.25
 _BIAS_DB = 0.5  # a repair falls short of the true peaks
-# Where clipped speech falls to about 3 and 4 in wide-band PESQ; see docs/severity.md.
+# Where clipped speech falls to about 3 and 4 in wide-band PESQ; see docs/reference/results.md.
 _SEVERE_UNDER_DB, _AUDIBLE_UNDER_DB = 15.0, 25.0
 
 

@@ -13,7 +13,7 @@ from spade_cli.text import clock, count
 
 _MOST_LEVELS = 16
 _MOST_EVENTS = 8
-_KINDS = {
+KIND_NAMES = {
     "flat": "plain clipping",
     "smeared": "blurred clipping",
     "moving": "clipping at a changing level",
@@ -68,7 +68,7 @@ def event_details(event: Event, report: Analysis, *, verbose: bool = True) -> li
     kinds = {event.kind, *(each.kind for each in report.levels), *(each.kind for each in report.events)}
     details = [
         event.estimated_sdr_db is not None and event.severity + (f" ({_sdr(event)})" if verbose else ""),
-        (len(kinds) > 1 or (verbose and kinds != {"flat"})) and _KINDS[event.kind],
+        (len(kinds) > 1 or (verbose and kinds != {"flat"})) and KIND_NAMES[event.kind],
         (report.channels > 1 or report.channel_names) and channels_of(event.channels, report),
         event.timecode and f"timecode {event.timecode}",
     ]

@@ -1,7 +1,7 @@
 """The presets, as records. recipes.py turns one into what is done to a group of channels.
 
 Windows are given in octaves: as doublings of the usual window, which lasts about 85 ms.
-Densities are those of material.density. docs/presets.md says what each preset gains and costs.
+Densities are those of material.density. docs/reference/presets.md describes each preset.
 """
 
 import math

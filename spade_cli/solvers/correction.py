@@ -3,7 +3,7 @@
 Each view is a short-time spectrum with a window and a network of its own. For every band the network guesses
 the error, as a mix of four spectra that it was shown, and says how sure it is. The change is the weighted
 least-squares fit to the guesses of all views.
-docs/learned-stage.md has the reasons. The kernel is held to this file.
+docs/how-it-works/learned-stage.md has the reasons. The kernel is held to this file.
 """
 
 from threading import Event

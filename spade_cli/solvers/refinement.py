@@ -1,7 +1,8 @@
 """The refinement: improves an estimate with what its frames have in common over time.
 
 Each step filters the estimate's spectrogram with a Wiener gain taken from a low-rank model of it, and
-brings the result back into Γ. docs/refinement.md explains the method. The kernel is held to this file.
+brings the result back into Γ. docs/how-it-works/algorithms.md explains the method.
+The kernel is held to this file.
 """
 
 from threading import Event

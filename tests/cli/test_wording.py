@@ -61,7 +61,7 @@ def test_a_suggested_threshold_is_explained(spade_here, peak, side):
     assert f"That treats every {side} peak" in summary
 
 
-@pytest.mark.parametrize("name", ["declip", "analyze", "clip", "compare", "evaluate"])
+@pytest.mark.parametrize("name", ["declip", "analyze", "stream", "clip", "compare", "evaluate"])
 def test_short_help_fits_one_screen_and_long_help_has_every_flag(spade_here, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "80")
     short, full = spade_here(name, "-h"), spade_here(name, "--help").stdout

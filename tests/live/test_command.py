@@ -26,6 +26,7 @@ CLEAN = music(0.3, channels=2)
 DAMAGED = stored(hot(5, seconds=0.5).clip(-1, 1)).astype("<f4")
 GUIDE = (ROOT / "docs/guides/live.md").read_text()
 NEED_NO_SOUND_CARD = re.findall(r"^(?:ffmpeg|sox) .*\| spade stream.*", GUIDE, re.MULTILINE)
+NEED_A_SOUND_CARD = re.findall(r"^(?:arecord|rec) .*\| spade stream.*", GUIDE, re.MULTILINE)
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")
 
@@ -158,7 +159,7 @@ def test_a_terminal_shows_the_level_and_the_load(spade):
     shown = os.read(ours, 1 << 16).decode()
     os.close(ours)
     os.close(theirs)
-    assert re.search(r"\r0:00:00  peak .* dBFS  load .* %  repairing .* flat tops.*\rRepaired ", shown)
+    assert re.search(r"\r0:00:00  peak .* dBFS  load .* %  repairing .* plain clipping.*\rRepaired ", shown)
 
 
 @pytest.fixture
@@ -179,6 +180,16 @@ def test_the_commands_of_the_guide(samples, line):
     after = np.fromfile(target, "<i2") / 32768 if target.endswith(".raw") else sf.read(target)[0]
     assert after.shape == before.shape
     assert np.count_nonzero(after == after.max()) < np.count_nonzero(before == before.max()) / 4
+
+
+@pytest.mark.parametrize("line", NEED_A_SOUND_CARD, ids=["listen", "arecord", "rec"])
+def test_the_microphone_commands_of_the_guide(samples, line):
+    """Shell functions stand in for the recorder and the player."""
+    spade = f'spade() {{ {shlex.quote(sys.executable)} -m spade_cli "$@"; }}'
+    devices = "arecord() { cat speech_clipped.wav; }; rec() { arecord; }; aplay() { cat > take.wav; }"
+    subprocess.run(["bash", "-c", f"set -o pipefail; {spade}; {devices}; {line}"], check=True)
+    before, after = sf.read("speech_clipped.wav")[0], sf.read("take.wav")[0]
+    assert after.shape == before.shape and after.max() > before.max()
 
 
 def test_the_python_of_the_guide(samples):

@@ -3,18 +3,18 @@
 import math
 from enum import IntEnum
 
-_BEHIND_S = 0.2  # of work owed: less gives up on a mere hiccup, and more overruns a player's buffer
+_BEHIND_S = 0.2  # of backlog: less gives up on a mere hiccup, and more overruns a player's buffer
 _FAR_BEHIND_S = 0.7
 _MOST_OWED_S = 3.0  # a longer stall is a suspension, whose sound never arrives
 _LOAD_S = 1.0  # the load is a mean over about this long
 _IDLE_LOAD = 0.6
 # Time in hand before more effort is tried. It doubles whenever that fails, so that the sound does not waver.
 _PATIENCE_S, _MOST_PATIENCE_S = 2.0, 60.0
-_PASSING_PATIENCE = 0.1  # the share of that for which blocks pass
+_PASSING_PATIENCE = 0.1  # the share of that for which blocks pass unrepaired
 
 
 class Effort(IntEnum):
-    NONE = 0  # blocks pass
+    NONE = 0  # blocks pass unrepaired
     LEAST = 1  # flat tops alone, with short windows
     FAST = 2  # the fast preset
     FULL = 3

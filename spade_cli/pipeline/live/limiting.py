@@ -11,7 +11,7 @@ from spade_cli.pipeline.level.limiter import Limiter
 from spade_cli.recent import Recent
 
 MARGIN_S = 0.012  # seen on either side of a block: twice as far as a cut spreads
-_ROUNDS = 3  # more keep more loudness, and a file's number would cost as much as the solver
+_ROUNDS = 3  # more keep more loudness, and as many as a file gets would cost as much as the solver
 _FADE_S = 0.003
 _LINKED_S = 5.0  # a channel shares the gain this long after its last repair, which keeps the image steady
 

@@ -7,20 +7,15 @@ from collections.abc import Callable
 from spade_cli.damage.step import LevelKind
 from spade_cli.pipeline.live.driver import Progress
 from spade_cli.pipeline.live.governor import Effort
+from spade_cli.report.findings import KIND_NAMES
 
 _SHOWN_S = 1.0  # the status covers this much sound, so that it can be read
 _CHEAPER = {
     Effort.FAST: "going on with --preset fast",
-    Effort.LEAST: "repairing only flat tops, roughly",
+    Effort.LEAST: "repairing only plain clipping, roughly",
     Effort.NONE: "letting sound pass unrepaired until it has caught up",
 }
 _EFFORTS = {Effort.FULL: "", Effort.FAST: " (fast)", Effort.LEAST: " (rough)", Effort.NONE: " (passing)"}
-_KINDS: dict[LevelKind, str] = {
-    "flat": "flat tops",
-    "smeared": "smeared tops",
-    "moving": "moving tops",
-    "filtered": "filtered tops",
-}
 
 
 class EffortNotices:
@@ -32,7 +27,9 @@ class EffortNotices:
     def add(self, block: Progress) -> None:
         if block.effort < self._lowest:
             self._lowest = block.effort
-            self._warn(f"the machine cannot keep up; {_CHEAPER[block.effort]}. A longer --latency costs less")
+            self._warn(
+                f"the machine cannot keep up; {_CHEAPER[block.effort]}. A longer --latency is less work"
+            )
 
 
 class Account:
@@ -65,19 +62,19 @@ class Account:
 
     def summary(self) -> list[str]:
         if not self._repaired_samples:
-            lines = [f"Passed {self._clock()} of sound; nothing was repaired."]
+            lines = [f"Nothing was repaired in {self._clock()} of sound."]
         else:
             percent = 100 * self._repaired_samples / (self._frames.total() * self._channels)
             lines = [
-                f"Repaired {self._repaired_samples:,} samples ({percent:.3g} %) in {self._clock()} of sound: "
-                f"{_named(self._kinds)}."
+                f"Repaired {_named(self._kinds)} in {self._clock()} of sound: "
+                f"{self._repaired_samples:,} samples ({percent:.3g} %)."
             ]
         if "filtered" in self._kinds:
-            lines.append("Under a filter, the repair also changed the samples that follow each peak.")
+            lines.append("Where it was filtered, the repair also changed the sound just after each peak.")
         if (cheap := self._frames.total() - self._frames[Effort.FULL]) > 0:
             passed = self._frames[Effort.NONE]
             lines.append(
-                f"To keep up, {(cheap - passed) / self._rate_hz:.1f} s got cheaper settings and "
+                f"To keep up, {(cheap - passed) / self._rate_hz:.1f} s got a simpler repair and "
                 f"{passed / self._rate_hz:.1f} s passed unrepaired."
             )
         return lines
@@ -88,4 +85,4 @@ class Account:
 
 
 def _named(kinds: set[LevelKind]) -> str:
-    return ", ".join(name for kind, name in _KINDS.items() if kind in kinds)
+    return ", ".join(name for kind, name in KIND_NAMES.items() if kind in kinds)
