@@ -90,6 +90,7 @@ def export(networks: nn.ModuleDict, path: Path) -> None:
 
 def load_shipped(networks: nn.ModuleDict, *, grown: bool = False) -> None:
     """Give them the package's weights. If `grown`, large networks get those of the later rounds."""
+    network: Any
     for name, network in networks.items():
         shipped = trained(name.replace("large", "later") if grown else name)
         width = len(shipped.backs[0])

@@ -59,6 +59,8 @@ def repair_file(
             report = deliver(parts, destination, runtime)
     on_done(report)
     if options.labels is not None and not options.dry_run:
+        from spade_cli.pipeline.labels import write_labels
+
         write_labels(options.labels, tracks_of(report)[shown], force=options.force)
     if page:
         page.write(report)

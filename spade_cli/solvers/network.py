@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spade_cli.npz import aligned, read_npz
+
 WEIGHTS = Path(__file__).with_name("weights.npz")
 LARGE_WEIGHTS = WEIGHTS.with_name("large_weights.npz")
 
@@ -50,5 +52,8 @@ def _affine(values: Values, matrix: Values) -> Values:
 
 @cache
 def trained(name: str) -> Network:
-    with np.load(LARGE_WEIGHTS if name.startswith("large") else WEIGHTS) as arrays:
-        return Network(*(arrays[f"{name}.{field}"].astype(np.float32) for field in Network._fields))
+    arrays = _stored(LARGE_WEIGHTS if name.startswith("large") else WEIGHTS)
+    return Network(*(aligned(arrays[f"{name}.{field}"]) for field in Network._fields))
+
+
+_stored = cache(read_npz)

@@ -5,6 +5,7 @@ stable response has minimum phase, so the filter and its inverse are both stable
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,13 @@ _LOST_HZ, _LOST_SHARE_OF_CORNER = 6.0, 0.1
 def fast_size(least: int) -> int:
     power = 1 << (least - 1).bit_length()
     return min(size for size in (power * 9 // 16, power * 5 // 8, power * 3 // 4, power) if size >= least)
+
+
+def spectra_of(rows: NDArray[np.float32], size: int) -> Spectra:
+    """As np.fft.rfft, which works in double precision, five times as slowly, unless it is told to scale."""
+    spectra = np.asarray(np.fft.rfft(rows, size, norm="forward"), np.complex64)
+    spectra *= size
+    return spectra
 
 
 def tones(frequencies_hz: NDArray[np.floating], rate_hz: int) -> Spectra:
@@ -86,11 +94,16 @@ class Response:
 
 
 def _tone(response: Response, size: int) -> Spectra:
-    table_hz = np.linspace(0, 1, min(_TABLE_SIZE, size // 64 + 64)) ** 2 * response.rate_hz / 2
-    tone = response.tone(table_hz)
-    return np.asarray(np.interp(np.fft.rfftfreq(size, 1 / response.rate_hz), table_hz, tone), np.complex64)
+    table = _table(response, min(_TABLE_SIZE, size // 64 + 64))
+    return np.asarray(np.interp(np.fft.rfftfreq(size, 1 / response.rate_hz), *table), np.complex64)
+
+
+@lru_cache(16)
+def _table(response: Response, count: int) -> tuple[Floats, Spectra]:
+    frequencies_hz = np.linspace(0, 1, count) ** 2 * response.rate_hz / 2
+    return frequencies_hz, response.tone(frequencies_hz)
 
 
 def _convolved(samples: Samples, gains: Spectra, size: int) -> Samples:
-    spectra = np.fft.rfft(samples.T.astype(np.float32), size)
+    spectra = spectra_of(samples.T.astype(np.float32), size)
     return np.fft.irfft(spectra * gains, size)[:, : len(samples)].T.astype(np.float64)
