@@ -1,4 +1,4 @@
-"""Leaps across most of the range, and the test that some reading of them is the true one."""
+"""Leaps across most of the range, and the test of whether undoing them makes the sound more predictable."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

@@ -60,5 +60,5 @@ class Finding(NamedTuple):
     step: Step
     cells: range
     gain: float  # in nats for each sample that it was judged on; of two that overlap, the greater wins
-    doubt: str | None = None  # a sentence, if it needs the user's word or a like finding elsewhere
+    doubt: str | None = None  # a sentence, if it needs --repair or a similar finding elsewhere
     channels: tuple[int, ...] | None = None  # of the passage, if not all

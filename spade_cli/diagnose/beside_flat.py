@@ -13,10 +13,10 @@ from spade_cli.arrays import Floats, Indices, Marks, Mask, marked_places, runs_o
 SHARE = 0.25  # marks that flat tops lack, as a share of theirs, from which the marker takes over
 _BRIEF = 6  # and so many more, before the marker reads on
 _DITHER = 0.005  # of the height: hiss and dither spread a flat top no further
-_FEWEST_CODES = 8  # above the next; with fewer, every crest is a flight of flat stairs
+_FEWEST_CODES = 8  # above the next; with fewer, every crest is a staircase of flat steps
 _NEAR_LEVEL = 0.88  # amid flat tops, a lower crest than this proves nothing
 _MOSTLY_BESIDE = 2.0  # with fewer marks than this for each flat sample, they must also pile up
-_HEAPED = 5.0  # a pile that speaks for itself
+_HEAPED = 5.0  # a pile-up that needs no other evidence
 _PILE_DEPTHS, _PILED = (0.006, 0.015, 0.04, 0.1), 2.5  # as shares of the height; in standard deviations
 
 

@@ -1,4 +1,4 @@
-"""From the regions of all blocks to the plan: like ones pool their evidence, and all is counted."""
+"""From the regions of all blocks to the plan: similar ones pool their evidence, and marks are counted."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -12,9 +12,9 @@ from spade_cli.diagnose.level import Level
 from spade_cli.diagnose.plan import Plan, Region, are_alike
 from spade_cli.diagnose.tally import Tally
 
-_POOLED = 0.33  # a confidence from which a region is believed on the word of a like one
+_POOLED = 0.33  # a confidence from which a region is accepted if a similar one is sure
 _WORTH_TELLING = 0.6  # a confidence from which a region that is left alone is called doubtful
-_LONGEST_PAUSE_S = 10.0  # between like regions that are reported as one level
+_LONGEST_PAUSE_S = 10.0  # between similar regions that are reported as one level
 _TALLIED_SAMPLES = 1 << 18
 _NOT_ASKED = "It has plain clipping, but --repair does not name that kind."
 
@@ -78,7 +78,7 @@ def _levels(plan: Plan, flat_levels: Sequence[Level]) -> Iterator[Level]:
 
 
 def like_groups(regions: Sequence[Region], rate_hz: int) -> list[list[Region]]:
-    """The regions of one channel, with like ones that follow one another put together."""
+    """The regions of one channel, with consecutive similar ones grouped."""
     groups: list[list[Region]] = []
     for region in regions:
         is_near = groups and region.frames.start - groups[-1][-1].frames.stop < _LONGEST_PAUSE_S * rate_hz
@@ -89,7 +89,7 @@ def like_groups(regions: Sequence[Region], rate_hz: int) -> list[list[Region]]:
     return groups
 
 
-def with_doubts(plan: Plan, sides: list[Findings]) -> Plan:
+def with_doubts(plan: Plan, polarities: list[Findings]) -> Plan:
     """For a recording that is left alone: the strongest doubt, and a flag if a trial of it went well."""
     if plan.regions:
         return plan
@@ -97,20 +97,22 @@ def with_doubts(plan: Plan, sides: list[Findings]) -> Plan:
         region = max(plan.doubtful, key=lambda region: region.confidence)
         repair = region.repairs[0] if region.steps or region.doubt == _NOT_ASKED else "filter"
         return replace(plan, doubt=region.doubt, suggested_repair=repair if region.is_plausible else None)
-    # A doubt far under its side's peak would make a ruinous threshold.
-    doubts = [(at.doubt, at) for at in sides if at.doubt and at.doubt.floor > 0.5 * at.outline.peaks.max()]
+    # A doubt far under its polarity's peak would make a ruinous threshold.
+    doubts = [
+        (at.doubt, at) for at in polarities if at.doubt and at.doubt.floor > 0.5 * at.envelope.peaks.max()
+    ]
     doubts.sort(key=lambda pair: pair[0].floor)
     if not doubts:
         return plan
-    highest = {side.sign: doubt.floor for doubt, side in doubts}
+    highest = {polarity.sign: doubt.floor for doubt, polarity in doubts}
     lower, upper = (_rounded_down(highest[sign]) if sign in highest else None for sign in (-1, 1))
-    doubt, side = doubts[-1]
-    tried = side.doubted[:, None]
-    marks = (tried >= doubt.floor).astype(np.int8) - (-tried >= highest.get(-side.sign, np.inf))
+    doubt, polarity = doubts[-1]
+    tried = polarity.doubted[:, None]
+    marks = (tried >= doubt.floor).astype(np.int8) - (-tried >= highest.get(-polarity.sign, np.inf))
     suggestion = upper if lower == upper else f"{f'-{lower}' if lower else 'none'},{upper or 'none'}"
     return replace(
         plan,
-        doubt=f"{doubt.sign.value.capitalize()}.",
+        doubt=f"{doubt.hint.value.capitalize()}.",
         suggested_threshold=suggestion if trial.is_plausible(tried, marks, plan.rate_hz) else None,
     )
 

@@ -55,26 +55,30 @@ def diagnose(
     def look(signal: Floats, start_frame: int, channel: int) -> list[Lead]:
         return list(leads_in(signal, start_frame=start_frame, channel=channel, rate_hz=rate_hz, code=step))
 
-    def pages(pool: Executor) -> Iterator[Floats]:
+    def transposed(pool: Executor) -> Iterator[Floats]:
         looking: deque[Future[list[Lead]]] = deque()
         for block in blocks(read(), size, shortest=size // 2):
             looking += (
                 pool.submit(look, block.samples[:, at], block.start_frame, at) for at in range(channels)
             )
-            page = np.array(block.samples.T, order="C")
-            for channel, signal in enumerate(page):
+            rows = np.array(block.samples.T, order="C")
+            for channel, signal in enumerate(rows):
                 loudest[channel].add(signal, block.start_frame)
-            yield page
+            yield rows
             while len(looking) > max(channels, at_once):
                 leads.extend(looking.popleft().result())
         leads.extend(lead for future in looking for lead in future.result())
 
     at_once = min(cores, _MOST_CHANNELS)
     with threads(at_once if cores > 1 else 0) as pool:
-        sides = survey(pages(pool), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
-    peak = abs(max(float(side.outline.peaks.max(initial=0)) for side in sides))
-    plan = Plan(rate_hz=rate_hz, channels=channels, frames=sides[0].outline.frames, peak=peak)
-    floors = {(side.channel, side.sign): Floors.of(side.zones) for side in sides if side.zones}
+        polarities = survey(transposed(pool), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
+    peak = abs(max(float(polarity.envelope.peaks.max(initial=0)) for polarity in polarities))
+    plan = Plan(rate_hz=rate_hz, channels=channels, frames=polarities[0].envelope.frames, peak=peak)
+    floors = {
+        (polarity.channel, polarity.sign): Floors.of(polarity.extents)
+        for polarity in polarities
+        if polarity.extents
+    }
     if "saturation" in kinds:
         cut_flat = {channel for channel, sign in floors if (channel, -sign) in floors}
         leads += (lead for channel in {*range(channels)} - cut_flat for lead in loudest[channel].leads())
@@ -95,9 +99,9 @@ def diagnose(
         planner = Planner(rate_hz, step, kinds, vouched, MarkStore(), for_channels.map, for_pieces.map)
         if floors or leads or planner.reads_everything:
             regions += planned(planner, tasks(), max(at_once // channels, 1) if cores > 1 else 0)
-    pairs = zip(sides[::2], sides[1::2], strict=True)
+    pairs = zip(polarities[::2], polarities[1::2], strict=True)
     flat_levels = [level for lower, upper in pairs for level in channel_levels(lower, upper, rate_hz)]
-    return with_doubts(concluded(plan, regions, flat_levels, kinds), sides)
+    return with_doubts(concluded(plan, regions, flat_levels, kinds), polarities)
 
 
 def _by_threshold(

@@ -7,7 +7,7 @@ from spade_cli.damage.step import LevelKind
 
 @dataclass(frozen=True)
 class Level:
-    """Where one channel (counted from 0) clipped over a span of time. None is a side that did not."""
+    """Where one channel (counted from 0) clipped over a span of time. None is a polarity that did not."""
 
     channel: int
     start_s: float

@@ -131,7 +131,7 @@ class Planner(NamedTuple):
             yield passage, chain
             return
 
-        # What is in doubt is only told of where nothing sure can be done.
+        # A doubtful finding is reported only where nothing sure can be done.
         leaves = [(passage.part(at), chain._replace(confidence=sure, by_marker=True)) for at, sure in seen]
         leaves += (self._undone(passage, chain, finding, seen)[:2] for finding in findings)
         taken: list[range] = []
@@ -173,7 +173,7 @@ class Planner(NamedTuple):
         samples[own], exact[own], damage[own] = step.undo(part.samples[own], part.exact[own])
         part = replace(part, is_undone=True, samples=samples, exact=exact, chances=_no_chances(exact))
         confidence, seen_again = _DOUBTFUL if finding.doubt else np.inf, None
-        if step.marks_again:  # it was fitted to the marker's word, and is no surer than that
+        if step.marks_again:  # it was fitted to the marker's output, and is no surer than that
             part = replace(part, chances=read_on(part, _mask(part, [part.cells]), spreads=False)[:, None])
             before = [sure for cells, sure in seen if overlap(cells, part.cells)]
             seen_again = self._sightings(part) if is_steady(part) else None

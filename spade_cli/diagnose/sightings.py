@@ -109,7 +109,8 @@ def _takes(seen: Mask, surest: Chances, passage: Passage) -> Iterator[range]:
         best = float(surest[own].max())
         sure = seen[own] & (surest[own] >= min(_PLAIN, best - 0.05))
         ceiling = quantile(passage.peaks[own][sure if sure.any() else seen[own]], 0.8)
-        is_unharmed = surest[own] < np.clip(1 - 10 * (1 - best), 0.5, _PLAIN)  # ten times the best's doubt
+        # Unharmed is ten times as likely to be clean as the surest cell is.
+        is_unharmed = surest[own] < np.clip(1 - 10 * (1 - best), 0.5, _PLAIN)
         passed = (passage.peaks[own] > _ABOVE_CEILING * ceiling) & is_unharmed
         for part in spans_of(~passed):
             inside = np.flatnonzero(seen[own][sliced(part)]) + span.start + part.start

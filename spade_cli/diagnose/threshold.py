@@ -12,7 +12,7 @@ _FORMS = "write it as 0.5, -6dB, -0.35,0.6 or none,0.6"
 
 @dataclass(frozen=True)
 class Threshold:
-    """Samples at or beyond these levels count as clipped. None is a side that did not clip."""
+    """Samples at or beyond these levels count as clipped. None is a polarity that did not clip."""
 
     lower: float | None
     upper: float | None
@@ -64,7 +64,7 @@ def _parse(value: str | float | Sequence[str | float | None]) -> Threshold:
 
 
 def _level(part: str | float | None, *, sign: int) -> float | None:
-    """One side's level. Decibels give only a size, so they take the side's sign."""
+    """One polarity's level. Decibels give only a size, so they take the polarity's sign."""
     text = str(part).strip().lower().replace("−", "-")
     if text == "none":
         return None

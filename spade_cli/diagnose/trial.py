@@ -15,7 +15,7 @@ DOUBT = "The peaks are flat, but that seems to be how it is meant to sound, as w
 
 _MOMENTS = (0.6, 0.35, 0.85, 0.1)  # damaged cells, by their rank from light to heavy; the first is solved
 _SWING_S = 0.0125  # on either side of a mark: a bass note's period in all
-_LOWEST_TOPS = 0.72  # an overload among other sound stays above 0.8; a synthesiser's rests need not
+_LOWEST_TOPS = 0.72  # an overload among other sound stays above 0.8; a synthesiser's flat parts need not
 _MOST_FOR_USUAL_STEP = 4.0  # the mean step, against one that four in five stay under
 _LEAST_BETWEEN = 0.04  # a square wave that rings has about 0.03, and sound clipped by 90 % twice that
 _SEEN_FRAMES = 1024

@@ -18,7 +18,6 @@ from spade_cli.pipeline.receipt import receipts, sha256_of
 from spade_cli.pipeline.recording import Recording
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.side_files import check_side_files, draw_plot
-from spade_cli.report.labels import write_labels
 from spade_cli.report.results import SEVERITIES, Repair
 from spade_cli.report.tracks import combined, tracks_of, worst_of
 from spade_cli.text import named
@@ -59,7 +58,7 @@ def repair_file(
             report = deliver(parts, destination, runtime)
     on_done(report)
     if options.labels is not None and not options.dry_run:
-        from spade_cli.pipeline.labels import write_labels
+        from spade_cli.report.labels import write_labels
 
         write_labels(options.labels, tracks_of(report)[shown], force=options.force)
     if page:

@@ -81,7 +81,7 @@ def test_memory_does_not_grow_with_length():
     assert peak_bytes(24) < peak_bytes(8) + 200_000
 
 
-def test_level_holds_through_pages_too_lightly_clipped_to_judge(find):
+def test_level_holds_through_blocks_too_lightly_clipped_to_judge(find):
     x = drums(40, 8000)
     x[: 5 * 8000] *= 2
     level = float(np.sort(x[5 * 8000 :, 0])[-3])

@@ -1,4 +1,4 @@
-"""A narrow band reshapes tops beyond what the marker can see, so it is also shown the band undone."""
+"""A narrow band reshapes tops beyond what the marker can see, so it also gets the inverse-filtered sound."""
 
 from dataclasses import replace
 from functools import cache, lru_cache

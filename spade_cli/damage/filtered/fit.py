@@ -31,7 +31,7 @@ _BATCH_CELLS = 16  # transformed at once; more take memory, and fewer spend thei
 _LEAST_RIPPLE = 2e-3  # of the level: no repair gains from flatter tops
 _LEAST_OUTLIER = 0.02  # of the level; with less, the rounded corners that a high-cut leaves would not count
 _USUAL_RATE_HZ = 16000  # faster samples tell no more
-# How firmly the low-cut, the high-cut and the tones are held to 0. Less follows finer filters, and noise.
+# Regularisers of the low-cut, the high-cut and the tones. Less follows finer filters, and noise.
 _REGULARISERS = (0.5, 10.0, 110.0)
 _LONGEST_MOVE = 0.7
 _LEAST_DAMPING = 1.15  # 1/Q of a cut: a resonance can flatten the crests of any one note
@@ -39,7 +39,7 @@ _LEAST_DAMPING = 1.15  # 1/Q of a cut: a resonance can flatten the crests of any
 
 @dataclass(frozen=True)
 class Tops:
-    """Marked samples, in cells. The first axis of each array is the cell; unused places have no trust."""
+    """Marked samples, in cells. The first axis of each array is the cell; unused slots have zero weight."""
 
     spectra: Spectra  # of the cell with its margins: as it is, integrated once, and twice
     places: Indices

@@ -33,7 +33,7 @@ _DOUBT = "The peaks seem rounded off (saturated), but that may be how it is mean
 
 
 class Standard(NamedTuple):
-    """How much must speak for a curve."""
+    """The evidence for a saturation curve, or the least that is required."""
 
     gain: float  # nats for each sample, in the usual excerpt that reaches the curve
     sounds: int  # different ones that it explains
@@ -125,7 +125,7 @@ def _fit(part: Passage, most_excerpts: int) -> tuple[Fit, Floats] | None:
     excerpts = part.rows[part.loudest, 0]
     ranked = np.partition(excerpts.ravel(), [2, -3])  # a click or two may stand above a ceiling
     tops = -float(ranked[2]), float(ranked[-3])
-    if min(tops) <= 0.2 * max(tops):  # pulses over a rest have no curve on that side
+    if min(tops) <= 0.2 * max(tops):  # pulses over a constant level have no curve on that side
         return None
     # Only what comes near the top can speak for a curve, or against it.
     heights = np.maximum(excerpts.max(axis=1) / tops[1], -excerpts.min(axis=1) / tops[0])
@@ -173,7 +173,13 @@ def _judged(part: Passage, fit: Fit, excerpts: Floats) -> tuple[dict[int, Bend],
         return bends, None
     gains = fit.gains(excerpts, part.rate_hz)
     sounds = unlike_sounds(excerpts[gains > _EXPLAINED])
-    return bends, Standard(quantile(gains, 0.6), sounds, max(steepening), loss, min(steepening))
+    return bends, Standard(
+        gain=quantile(gains, 0.6),
+        sounds=sounds,
+        steepening=max(steepening),
+        loss=loss,
+        both_steepening=min(steepening),
+    )
 
 
 def _leaves_no_tops(part: Passage, bends: dict[int, Bend]) -> bool:

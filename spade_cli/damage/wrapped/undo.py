@@ -10,7 +10,7 @@ _LEAP = 1.0  # in rails: a smaller step is nearer to the truth as it is than shi
 _PLAIN_STEP = 0.45  # in rails: where no step is larger once unwrapped, there is nothing to search
 _USUAL_TURNS, _MOST_TURNS = 2, 5  # the search's time grows with their square
 _COST_OF_SHIFT, _COST_OF_HEIGHT = 0.1, 0.7  # nats for each sample, which make a wrong turn end soon
-_SURE = 1.0  # log-odds against the next best shift; under that, the declipper has a say
+_SURE = 1.0  # log-odds against the next best shift; under that, the sample goes to the declipper
 
 
 def unwrap(samples: Samples, _damage: Marks, *, rail: float, rate_hz: int, blur: Floats | None) -> Undone:
@@ -61,7 +61,7 @@ def _cost(values: Floats) -> Floats:
 
 
 def _doubts(recorded: Floats, mended: Floats) -> Marks:
-    """Where the samples on both sides speak almost as well for another shift, the direction of that one."""
+    """Where another shift fits the neighbours almost as well, the direction of that one."""
     taps, spread = predictor_of(mended)
     pull = -errors_of(errors_of(mended, taps)[:, ::-1], taps)[:, ::-1] / spread[:, None] ** 2
     stiffness = (1 + np.vecdot(taps, taps)) / spread**2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spade_cli.arrays import Floats, Indices, Marks, Mask, Samples
-from spade_cli.diagnose.flat.zones import Zone
+from spade_cli.diagnose.flat.extents import Extent
 
 
 class Floors(NamedTuple):
@@ -21,13 +21,15 @@ class Floors(NamedTuple):
         return cls(np.zeros(1, np.int64), np.array([value]), np.array([np.inf]))
 
     @classmethod
-    def of(cls, zones: Sequence[Zone]) -> "Floors":
-        """Where zones overlap, the lowest floor holds."""
-        starts = np.array(sorted({0, *(zone.start for zone in zones), *(zone.stop for zone in zones)}))
+    def of(cls, extents: Sequence[Extent]) -> "Floors":
+        """Where extents overlap, the lowest floor holds."""
+        starts = np.array(
+            sorted({0, *(extent.start for extent in extents), *(extent.stop for extent in extents)})
+        )
         values, highest = np.full((2, len(starts)), np.inf)
-        for zone in sorted(zones, key=lambda zone: -zone.plateau.floor):
-            covered = slice(*np.searchsorted(starts, [zone.start, zone.stop]))
-            values[covered], highest[covered] = zone.plateau.floor, zone.plateau.highest
+        for extent in sorted(extents, key=lambda extent: -extent.plateau.floor):
+            covered = slice(*np.searchsorted(starts, [extent.start, extent.stop]))
+            values[covered], highest[covered] = extent.plateau.floor, extent.plateau.highest
         return cls(starts, values, highest)
 
     def hold(self, frames: Indices, heights: Floats) -> Mask:
@@ -49,18 +51,18 @@ def mark(floors: FloorsBySide, chunk: Samples, start_frame: int) -> Marks:
     """Compare the whole chunk with the lowest floor, and only what passes with its own."""
     samples, marks = chunk.ravel(), np.zeros(chunk.size, np.int8)
     for sign in (-1, 1):
-        sides = {channel: side for (channel, of_sign), side in floors.items() if of_sign == sign}
-        if not sides:
+        polarities = {channel: polarity for (channel, of_sign), polarity in floors.items() if of_sign == sign}
+        if not polarities:
             continue
         values = np.concatenate(
-            [side.between(start_frame, start_frame + len(chunk)) for side in sides.values()]
+            [polarity.between(start_frame, start_frame + len(chunk)) for polarity in polarities.values()]
         )
         lowest = values.min()
         passed = (samples >= lowest if sign > 0 else samples <= -lowest).nonzero()[0]
         frames = passed // chunk.shape[1]
         channels = passed - frames * chunk.shape[1]
-        for channel, side in sides.items():
+        for channel, polarity in polarities.items():
             own = (channels == channel).nonzero()[0]
-            reached = side.hold(start_frame + frames[own], sign * samples[passed[own]])
+            reached = polarity.hold(start_frame + frames[own], sign * samples[passed[own]])
             marks[passed[own[reached]]] = sign
     return marks.reshape(chunk.shape)

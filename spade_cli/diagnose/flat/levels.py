@@ -5,45 +5,45 @@ from itertools import pairwise
 
 import numpy as np
 
+from spade_cli.diagnose.flat.extents import Extent
 from spade_cli.diagnose.flat.polarity import Plateau
 from spade_cli.diagnose.flat.survey import Findings
-from spade_cli.diagnose.flat.zones import Zone
 from spade_cli.diagnose.level import Level
 
 _LONGEST_HANDOVER_S = 2.0
 
 
 def channel_levels(lower: Findings, upper: Findings, rate_hz: int) -> list[Level]:
-    zones = [*lower.zones, *upper.zones]
-    cuts = sorted({frame for zone in zones for frame in (zone.start, zone.stop)})
+    extents = [*lower.extents, *upper.extents]
+    cuts = sorted({frame for extent in extents for frame in (extent.start, extent.stop)})
     levels: list[Level] = []
     for (start, stop), low, high in zip(
         pairwise(cuts), _ruling(lower, cuts), _ruling(upper, cuts), strict=True
     ):
         if low or high:
-            sides = -low.level if low else None, high.level if high else None
-            _append(levels, Level(lower.channel, start / rate_hz, stop / rate_hz, *sides, smeared=False))
+            polarities = -low.level if low else None, high.level if high else None
+            _append(levels, Level(lower.channel, start / rate_hz, stop / rate_hz, *polarities, smeared=False))
     return levels
 
 
-def _ruling(side: Findings, cuts: list[int]) -> list[Plateau | None]:
+def _ruling(polarity: Findings, cuts: list[int]) -> list[Plateau | None]:
     """The plateau that describes each span between cuts: the lowest."""
     ruling: list[Plateau | None] = [None] * max(0, len(cuts) - 1)
-    for zone in side.zones:
+    for extent in polarity.extents:
         reached = False  # it takes over from another only once the signal has come up to it
-        for at in range(*np.searchsorted(cuts, [zone.start, zone.stop])):
+        for at in range(*np.searchsorted(cuts, [extent.start, extent.stop])):
             held = ruling[at]
-            if held is None or zone.plateau.level < held.level:
-                peaks = side.outline.within(Zone(cuts[at], cuts[at + 1], zone.plateau))
-                reached = reached or bool((peaks >= zone.plateau.floor).any())
-                ruling[at] = zone.plateau if reached or held is None else held
+            if held is None or extent.plateau.level < held.level:
+                peaks = polarity.envelope.within(Extent(cuts[at], cuts[at + 1], extent.plateau))
+                reached = reached or bool((peaks >= extent.plateau.floor).any())
+                ruling[at] = extent.plateau if reached or held is None else held
     return ruling
 
 
 def _append(levels: list[Level], level: Level) -> None:
     if len(levels) >= 2 and _is_handover(levels[-2], levels[-1], level):
         handover = levels.pop()
-        if _size(levels[-1]) >= _size(level):  # a zone spreads into a louder neighbour, not a quieter one
+        if _size(levels[-1]) >= _size(level):  # an extent spreads into a louder neighbour, not a quieter one
             levels[-1] = replace(levels[-1], end_s=handover.end_s)
         else:
             level = replace(level, start_s=handover.start_s)
@@ -57,13 +57,13 @@ def _append(levels: list[Level], level: Level) -> None:
 
 
 def _is_overhang(brief: Level, beside: Level) -> bool:
-    """One side's zone often starts a little before the other's, or ends a little after."""
+    """One polarity's extent often starts a little before the other's, or ends a little after."""
     one_side = (brief.lower, brief.upper) in ((beside.lower, None), (None, beside.upper))
     return one_side and brief.end_s - brief.start_s < _LONGEST_HANDOVER_S
 
 
 def _is_handover(before: Level, between: Level, after: Level) -> bool:
-    """One change of gain shows on the two sides at slightly different times."""
+    """One change of gain shows on the two polarities at slightly different times."""
     return (
         before.end_s == between.start_s
         and between.end_s == after.start_s

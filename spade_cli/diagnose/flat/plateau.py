@@ -10,7 +10,7 @@ import numpy as np
 
 from spade_cli.arrays import Floats, Indices, quantile, runs_of
 from spade_cli.diagnose.flat.lookalikes import is_held, is_square, is_stairs, lower_crests_share, soft_knee
-from spade_cli.diagnose.flat.polarity import Doubt, Plateau, Side, Sign
+from spade_cli.diagnose.flat.polarity import Doubt, Hint, Plateau, Polarity
 
 _WIDEST_BAND = 0.025  # of the height; a wider plateau is a smeared one
 _CLUSTER_STEPS = 6  # how far dither spreads one value
@@ -24,16 +24,16 @@ _ALLOWED_BENEATH = {4: 0.3, 16: 0.7, 64: 1.3, 256: 2.0, 1024: 3.0}
 _ALLOWED_BENEATH_COARSE = {2: 0.33, 3: 0.55, 4: 0.7}
 
 
-def find_flat(side: Side, top: float) -> Plateau | Doubt | None:
+def find_flat(polarity: Polarity, top: float) -> Plateau | Doubt | None:
     """Judge the plateau whose highest samples are at `top`. Anything higher is taken for a click."""
-    height = top - side.centre
+    height = top - polarity.centre
     if height <= 0 or abs(top) < 0.05 * height:  # digital silence, beside a signal of one sign
         return None
-    values = np.sort(side.samples.compress(side.samples > top - height / 2))
+    values = np.sort(polarity.samples.compress(polarity.samples > top - height / 2))
     depths = top - values[: np.searchsorted(values, top, "right")][::-1]
-    if len(depths) and (dithered := _dithered_code_size(side, depths, top)):
-        return _find_undithered(side, top, dithered)
-    code = max(_code_size(side, depths, top), 2e-5 * height)
+    if len(depths) and (dithered := _dithered_code_size(polarity, depths, top)):
+        return _find_undithered(polarity, top, dithered)
+    code = max(_code_size(polarity, depths, top), 2e-5 * height)
     if height < _FEWEST_CODES * code or len(depths) < 3 or is_stairs(values, height):
         return None
 
@@ -45,43 +45,43 @@ def find_flat(side: Side, top: float) -> Plateau | Doubt | None:
         evidence = _pile_evidence(depths, count, band, code, height, coarse=coarse)
         if evidence < _SUSPECT or len(values) - len(depths) > count / 5:
             continue
-        # Other pages may hold dither's rarer values, so a spread plateau gets a margin.
+        # Other blocks may hold dither's rarer values, so a spread plateau gets a margin.
         plateau = Plateau(top - float(depths[count // 2]), top - 1.25 * band, top + band / 2)
-        if (knee := soft_knee(side, depths, top)) is not None:
-            return Doubt(Sign.SOFT, knee)
-        found = _judge_shape(side, plateau, width, coarse=coarse)
+        if (knee := soft_knee(polarity, depths, top)) is not None:
+            return Doubt(Hint.SOFT, knee)
+        found = _judge_shape(polarity, plateau, width, coarse=coarse)
         if isinstance(found, Plateau):
             if evidence >= _CERTAIN:
                 return found
-            found = Doubt(Sign.HANDFUL, plateau.floor)
+            found = Doubt(Hint.HANDFUL, plateau.floor)
         doubt = doubt or found
     return doubt
 
 
-def _code_size(side: Side, depths: Floats, top: float) -> float:
+def _code_size(polarity: Polarity, depths: Floats, top: float) -> float:
     """The spacing of the values near the top. It can exceed the format's: 8-bit audio in a float file."""
     gaps = _gaps(depths)
     if len(gaps) < 4:
-        gaps = _gaps(np.sort(top - side.samples[side.samples <= top]))
+        gaps = _gaps(np.sort(top - polarity.samples[polarity.samples <= top]))
     if len(gaps) < 2:
-        return side.step
+        return polarity.step
     near = gaps[1:9]  # the plateau itself may lie between two codes
     for least in (float(near.min()), float(gaps[1:].min())):
         # µ-law and A-law codes halve at each segment's border, with a gap of one and a half across it.
         halves = 2 * near / least
-        slack = 0.04 + 2.02 * side.step / least * (least > 8 * side.step)
+        slack = 0.04 + 2.02 * polarity.step / least * (least > 8 * polarity.step)
         if np.mean(abs(halves - np.round(halves)) <= slack) > 0.7:
             return 2 * least if gaps[0] > 1.4 * least else least
-    return side.step
+    return polarity.step
 
 
-def _dithered_code_size(side: Side, depths: Floats, top: float) -> float | None:
+def _dithered_code_size(polarity: Polarity, depths: Floats, top: float) -> float | None:
     """Coarse codes that were turned down and dithered since are small clusters, evenly spaced."""
-    cluster = _CLUSTER_STEPS * side.step
+    cluster = _CLUSTER_STEPS * polarity.step
     in_first, in_reach = np.searchsorted(depths, [cluster, 4 * cluster], "right")
     if not cluster or in_reach > in_first or not depths[in_first - 1] > 0:
         return None
-    gaps = _gaps(np.sort(top - side.samples[side.samples <= top]))
+    gaps = _gaps(np.sort(top - polarity.samples[polarity.samples <= top]))
     wide = np.flatnonzero(gaps > cluster)
     if len(wide) < 3 or len(wide) > 0.7 * len(gaps):
         return None
@@ -91,11 +91,11 @@ def _dithered_code_size(side: Side, depths: Floats, top: float) -> float | None:
     return code if is_even and code > 4 * cluster else None
 
 
-def _find_undithered(side: Side, top: float, code: float) -> Plateau | Doubt | None:
+def _find_undithered(polarity: Polarity, top: float, code: float) -> Plateau | Doubt | None:
     """Judge the codes themselves, and then allow for the dither."""
-    samples = top - code * np.round((top - side.samples) / code)
-    found = find_flat(Side.of(samples, rate_hz=side.rate_hz, step=code), top)
-    return found and found._replace(floor=found.floor - _CLUSTER_STEPS * side.step)
+    samples = top - code * np.round((top - polarity.samples) / code)
+    found = find_flat(Polarity.of(samples, rate_hz=polarity.rate_hz, step=code), top)
+    return found and found._replace(floor=found.floor - _CLUSTER_STEPS * polarity.step)
 
 
 def _gaps(depths: Floats) -> Floats:
@@ -135,41 +135,43 @@ def _pile_evidence(
     return best
 
 
-def _judge_shape(side: Side, plateau: Plateau, width: float, *, coarse: bool) -> Plateau | Doubt | None:
+def _judge_shape(
+    polarity: Polarity, plateau: Plateau, width: float, *, coarse: bool
+) -> Plateau | Doubt | None:
     """Tones, loops, limiters and square waves also pile samples up. Their runs give them away."""
-    starts, stops = runs_of(side.samples >= plateau.floor)
+    starts, stops = runs_of(polarity.samples >= plateau.floor)
     lengths = stops - starts
-    if quantile(lengths) > 0.2 * side.rate_hz:  # a constant, not a crest
+    if quantile(lengths) > 0.2 * polarity.rate_hz:  # a constant, not a crest
         return None
-    if is_square(side, starts, stops):
-        return Doubt(Sign.SQUARE, plateau.floor)
-    cornered = lengths[_cornered(side, starts, stops, plateau.level, width)]
-    if cornered.sum() >= 0.2 * lengths.sum() and not is_held(side, starts, stops):
+    if is_square(polarity, starts, stops):
+        return Doubt(Hint.SQUARE, plateau.floor)
+    cornered = lengths[_cornered(polarity, starts, stops, plateau.level, width)]
+    if cornered.sum() >= 0.2 * lengths.sum() and not is_held(polarity, starts, stops):
         return plateau
 
-    before, after = plateau.level - side.at(starts - 1), plateau.level - side.at(stops)
+    before, after = plateau.level - polarity.at(starts - 1), plateau.level - polarity.at(stops)
     drops = (before + after) / 2
     # A tone or a loop returns to the same few crests, which count as evidence only once.
     shapes = len(set((np.round(drops / (width if coarse else 2 * width)) + 1j * lengths).tolist()))
     if shapes < 5:
-        return Doubt(Sign.HANDFUL, plateau.floor) if shapes == len(lengths) > 2 and not coarse else None
+        return Doubt(Hint.HANDFUL, plateau.floor) if shapes == len(lengths) > 2 and not coarse else None
     if coarse:
-        return plateau if shapes >= 10 and lower_crests_share(side, plateau.level) > 0.2 else None
+        return plateau if shapes >= 10 and lower_crests_share(polarity, plateau.level) > 0.2 else None
     # A limiter also stops peaks at one level, but puts two neighbours on it only by chance.
     by_chance = np.minimum(1, 2 * width / np.maximum(drops, width)).sum()
     if np.count_nonzero(lengths > 1) >= max(3 * by_chance + 1, 0.05 * len(lengths)):
         return plateau
     # Where the signal jumps this far in one sample, clipping too takes one sample at a time.
-    if shapes >= 8 and quantile(drops) > 0.3 * (plateau.level - side.centre):
+    if shapes >= 8 and quantile(drops) > 0.3 * (plateau.level - polarity.centre):
         return plateau
-    return Doubt(Sign.LIMITED if len(lengths) >= 12 else Sign.HANDFUL, plateau.floor)
+    return Doubt(Hint.LIMITED if len(lengths) >= 12 else Hint.HANDFUL, plateau.floor)
 
 
-def _cornered(side: Side, starts: Indices, stops: Indices, level: float, width: float) -> Indices:
+def _cornered(polarity: Polarity, starts: Indices, stops: Indices, level: float, width: float) -> Indices:
     """The runs whose flanks fall far faster than those of a smooth crest of their length."""
     long = np.flatnonzero(stops - starts >= 3)
     starts, stops = starts[long], stops[long]
     span = stops - starts - 1
     away = np.maximum(1, span // 4)
-    drop = level - (side.at(starts - away) + side.at(stops - 1 + away)) / 2
+    drop = level - (polarity.at(starts - away) + polarity.at(stops - 1 + away)) / 2
     return np.compress(drop > 2 * width * (1 + 2 * away / span) ** 4, long)

@@ -14,8 +14,8 @@ def cell_frames(rate_hz: int) -> int:
     return max(16, round(CELL_S * rate_hz))
 
 
-class Side(NamedTuple):
-    """Part of a channel, negated for the lower side, so that clipping is always at the top.
+class Polarity(NamedTuple):
+    """Part of a channel, negated for the lower polarity, so that clipping is always at the top.
 
     It is divided into cells of about 10 ms, whose peaks answer most questions without the samples.
     Heights are measured from `centre`, the mean, so a DC offset changes nothing.
@@ -29,7 +29,7 @@ class Side(NamedTuple):
     step: float
 
     @classmethod
-    def of(cls, samples: Floats, *, rate_hz: int, step: float) -> "Side":
+    def of(cls, samples: Floats, *, rate_hz: int, step: float) -> "Polarity":
         cuts = np.arange(0, len(samples), cell_frames(rate_hz))
         peaks, sums = np.maximum.reduceat(samples, cuts), np.add.reduceat(samples, cuts)
         return cls(samples, peaks, sums, float(sums.sum()) / len(samples), rate_hz, step)
@@ -38,16 +38,16 @@ class Side(NamedTuple):
     def cell(self) -> int:
         return cell_frames(self.rate_hz)
 
-    def cells(self, start: int, stop: int) -> "Side":
+    def cells(self, start: int, stop: int) -> "Polarity":
         samples, sums = self.samples[start * self.cell : stop * self.cell], self.sums[start:stop]
         centre = float(sums.sum()) / len(samples)
-        return Side(samples, self.peaks[start:stop], sums, centre, self.rate_hz, self.step)
+        return Polarity(samples, self.peaks[start:stop], sums, centre, self.rate_hz, self.step)
 
-    def flipped(self) -> "Side":
-        """The other side. It takes over the samples, so this one is spent."""
+    def flipped(self) -> "Polarity":
+        """The other polarity. The samples are negated in place, so this one is no longer valid."""
         samples = np.negative(self.samples, out=self.samples)
         peaks = np.maximum.reduceat(samples, np.arange(0, len(samples), self.cell))
-        return Side(samples, peaks, -self.sums, -self.centre, self.rate_hz, self.step)
+        return Polarity(samples, peaks, -self.sums, -self.centre, self.rate_hz, self.step)
 
     def at(self, frames: Indices) -> Floats:
         """The samples at these frames; the first and last stand in for those beyond the ends."""
@@ -67,7 +67,7 @@ class Plateau(NamedTuple):
         return self.ceiling + 2 * (self.ceiling - self.floor)
 
 
-class Sign(Enum):
+class Hint(Enum):
     """What hints at clipping without proving it, in words for the user."""
 
     HANDFUL = "a few peaks are exactly as high as one another, which can be chance"
@@ -79,5 +79,5 @@ class Sign(Enum):
 class Doubt(NamedTuple):
     """`floor` is the threshold to try."""
 
-    sign: Sign
+    hint: Hint
     floor: float

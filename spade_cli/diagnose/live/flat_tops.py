@@ -4,7 +4,7 @@ import numpy as np
 
 from spade_cli.arrays import Floats, Marks, Samples
 from spade_cli.diagnose import trial
-from spade_cli.diagnose.flat.polarity import Plateau, Side, cell_frames
+from spade_cli.diagnose.flat.polarity import Plateau, Polarity, cell_frames
 from spade_cli.diagnose.flat.search import search
 
 _SEARCHED_S = 2.0  # longer pools rarer tops, and makes each search slower
@@ -46,55 +46,55 @@ class FlatTops:
 
     def _follow(
         self,
-        side: tuple[int, int],
+        polarity: tuple[int, int],
         signal: Floats,
         marks: Marks,
         new_frames: int,
         end_frame: int,
         code: float,
     ) -> None:
-        sign, first = side[1], len(signal) - new_frames
+        sign, first = polarity[1], len(signal) - new_frames
         new = sign * signal[first:]
-        top, plateau = float(new.max()), self._plateaus.get(side)
+        top, plateau = float(new.max()), self._plateaus.get(polarity)
         if plateau and np.count_nonzero(beyond := new > plateau.highest) > _MOST_CLICK_SAMPLES:
             passed = max(int(beyond.argmax()) - cell_frames(self._rate_hz), 0)
             marks[first:][:passed][_on(plateau, new[:passed])] = sign
-            del self._plateaus[side]
+            del self._plateaus[polarity]
             plateau = None
         is_explained = plateau is not None and plateau.floor <= top <= plateau.highest
         # The first few tops show only a part of the band that dither or hiss spreads them over.
         is_spread = plateau is not None and plateau.floor < plateau.ceiling
-        if top > 0 and (is_spread or not is_explained) and end_frame >= self._search_from[side]:
-            page = Side.of(sign * signal, rate_hz=self._rate_hz, step=code)
-            if found := self._borrowed(page, top):
+        if top > 0 and (is_spread or not is_explained) and end_frame >= self._search_from[polarity]:
+            block = Polarity.of(sign * signal, rate_hz=self._rate_hz, step=code)
+            if found := self._borrowed(block, top):
                 plateau, first = found, 0
-            elif _is_worth_searching(page, top):
-                self._search_from[side] = end_frame + round(
+            elif _is_worth_searching(block, top):
+                self._search_from[polarity] = end_frame + round(
                     (_TRIED_S if is_explained else _RETRY_S) * self._rate_hz
                 )
-                if zones := [zone for zone in search(page, None)[0] if zone.stop == len(signal)]:
-                    zone = min(zones, key=lambda zone: zone.plateau.floor)
-                    plateau = self._latest = zone.plateau
-                    first = zone.start
+                if extents := [extent for extent in search(block, None)[0] if extent.stop == len(signal)]:
+                    extent = min(extents, key=lambda extent: extent.plateau.floor)
+                    plateau = self._latest = extent.plateau
+                    first = extent.start
         if plateau:
-            self._plateaus[side] = plateau
+            self._plateaus[polarity] = plateau
             marks[first:][_on(plateau, sign * signal[first:])] = sign
 
-    def _borrowed(self, page: Side, top: float) -> Plateau | None:
+    def _borrowed(self, block: Polarity, top: float) -> Plateau | None:
         """A top that stops at a level proven elsewhere needs no new proof."""
         known = self._latest
-        if known is None or known.floor < known.ceiling or page.peaks.max() > top:
+        if known is None or known.floor < known.ceiling or block.peaks.max() > top:
             return None
         # The two rails of an integer format differ by one code.
-        return Plateau(top, top, top) if abs(top - known.level) <= page.step else None
+        return Plateau(top, top, top) if abs(top - known.level) <= block.step else None
 
 
 def _on(plateau: Plateau, values: Floats) -> np.ndarray:
     return (values >= plateau.floor) & (values <= plateau.highest)
 
 
-def _is_worth_searching(page: Side, top: float) -> bool:
-    height = top - page.centre
-    if height >= _NEAR_TOP * (page.peaks.max() - page.centre):
+def _is_worth_searching(block: Polarity, top: float) -> bool:
+    height = top - block.centre
+    if height >= _NEAR_TOP * (block.peaks.max() - block.centre):
         return True
-    return bool(np.count_nonzero(abs(page.peaks - top) <= 3 * page.step + 1e-4 * height) >= _SHARING_CELLS)
+    return bool(np.count_nonzero(abs(block.peaks - top) <= 3 * block.step + 1e-4 * height) >= _SHARING_CELLS)
