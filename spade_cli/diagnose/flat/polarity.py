@@ -70,7 +70,7 @@ class Plateau(NamedTuple):
 class Hint(Enum):
     """What hints at clipping without proving it, in words for the user."""
 
-    HANDFUL = "a few peaks are exactly as high as one another, which can be chance"
+    HANDFUL = "a handful of peaks are exactly as high as one another, which can be chance"
     LIMITED = "many peaks stop at one level but are not cut flat, as after a limiter in mastering"
     SOFT = "the peaks are gently squashed rather than cut off, which may be meant"
     SQUARE = "the peaks are flat, but it looks like a square wave, such as a beep or a synthesiser"
