@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from spade_cli.batch.tasks import Outcome
 from spade_cli.cli import terminal
-from spade_cli.pipeline.json_line import json_fields
 from spade_cli.pipeline.options import Options
-from spade_cli.pipeline.reports import Analysis, NotDone, Repair
 from spade_cli.pipeline.runtime import Runtime
+from spade_cli.report.json_line import json_fields
+from spade_cli.report.results import Analysis, NotDone, Repair
 from spade_cli.text import count
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Repeats:
 
     def absorbs(self, warning: str, outcome: Analysis) -> bool:
         text = warning.removeprefix(f"{outcome.output}: ") if isinstance(outcome, Repair) else warning
-        # In place, the output's name is also that of a damaged input, which is never passed over.
+        # In place, the output's name is also that of a damaged input, whose warnings are always shown.
         if text == warning or (isinstance(outcome, Repair) and outcome.untouched):
             return False
         self._counts[text] += 1

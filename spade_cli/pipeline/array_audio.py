@@ -66,7 +66,7 @@ class ArrayAudio:
 
 
 def pcm_step(read: Read) -> float:
-    """The code size of the PCM that the samples were read from, which their type does not tell."""
+    """The quantisation step of the PCM that the samples were read from, which their type hides."""
     for step in _PCM_STEPS:
         if all(np.array_equal(chunk, np.rint(chunk / step) * step) for chunk in read()):
             return step

@@ -12,19 +12,17 @@ import numpy as np
 
 from spade_cli.arrays import Samples
 from spade_cli.blocks import in_step
-from spade_cli.io import SampleFormat, Source, Target
+from spade_cli.io import CODEC_MARGIN_DB, SampleFormat, Source, Target
 from spade_cli.pipeline.excerpt import within
 from spade_cli.pipeline.level.fitting import Room, fitting_gain_db
 from spade_cli.pipeline.level.survey import Survey
 from spade_cli.pipeline.options import Options
 from spade_cli.pipeline.receipt import history_of
-from spade_cli.pipeline.reports import Repair
 from spade_cli.pipeline.runtime import Runtime
 from spade_cli.pipeline.scope import Scope
 from spade_cli.pipeline.spool import Spool
+from spade_cli.report.results import Repair
 
-CODEC_MARGIN_DB = 1.0
-"""Left free for a lossy codec's overshoot. With less, a video's sound must often be coded twice."""
 _SPOOL_MEMORY_BYTES = 4 << 20
 
 
@@ -53,13 +51,15 @@ class Part(NamedTuple):
         """Whether the repair or the gain changes any sample, even where the output could hold them all."""
         if self.report.restored_samples:
             return True
-        if options.gain == "limit":  # a lossy file's overs come from its codec, and would come back
+        if (
+            options.gain == "limit"
+        ):  # a lossy file's peaks over full scale come from its codec, and would come back
             return self.report.peak > 1 and not (self.source.sample_format.lossy or self.scope)
         return options.gain not in ("auto", "album", 0)
 
 
 def gain_that_fits(part: Part, survey: Survey, stored: SampleFormat, options: Options) -> float:
-    """A channel that was left alone has a say only if the output would otherwise clip it."""
+    """A channel that was left alone affects the gain only if the output would otherwise clip it."""
     wanted, possible = _room_for_repair(part, stored, options), _room(stored)
     return min(
         fitting_gain_db(float(low), float(high), wanted if changed else possible)

@@ -7,13 +7,13 @@ from typing import TypeVar
 import numpy as np
 
 from spade_cli.arrays import Samples
-from spade_cli.pipeline.reports import Analysis, Event, Severity
+from spade_cli.report.results import Analysis, Event, Severity
 
 Report = TypeVar("Report", bound=Analysis)
 
 _CELL_S = 0.25
 _BIAS_DB = 0.5  # a repair falls short of the true peaks
-# Where clipped speech falls to about 3 and 4 in wide-band PESQ; see docs/severity.md.
+# Where clipped speech falls to about 3 and 4 in wide-band PESQ; see docs/reference/results.md.
 _SEVERE_UNDER_DB, _AUDIBLE_UNDER_DB = 15.0, 25.0
 
 
