@@ -23,13 +23,13 @@ _TAIL_FRAMES = 1024
 _FRAMES = _LEAD_FRAMES + EXAMPLE_FRAMES + _TAIL_FRAMES
 _ROUTES_PER_SOUND = 2
 _SOUNDS = {
-    "speech": 0.39,
+    "speech": 0.4,
     "music": 0.19,
-    "arranged": 0.13,
-    "drums": 0.06,
-    "other": 0.04,
-    "voice": 0.01,
-    "synthesiser": 0.13,
+    "arranged": 0.15,
+    "drums": 0.03,
+    "other": 0.05,
+    "voice": 0.02,
+    "synthesiser": 0.11,
     "data": 0.03,
     "amplifier": 0.02,
 }
