@@ -15,7 +15,7 @@ from training.examples import Example
 # Estimates are mostly too low. Some are raised, so that the networks must look before they raise one.
 _OVERSHOT_SHARE = 0.06
 # A recording's SDR is set by its worst moments, so clips are drawn by their error, but for this share.
-_EVEN_SHARE = 0.15
+_EVEN_SHARE = 0.3
 
 
 class Batch(NamedTuple):

@@ -151,8 +151,9 @@ _USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,), briefly=(Round(ALL_VIE
 _FOR_LONE_PEAKS = _USUAL._replace(shrinks=True)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
 _LARGE = Round(ALL_VIEWS, large=True)
-_AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2, large=(_LARGE,))
-_FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True, large=(_LARGE,) * 3)
+_LARGE_FOR_NOTES = tuple(_LARGE._replace(octave=octave) for octave in (2, 1, 0, 1))
+_AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2, large=_LARGE_FOR_NOTES)
+_FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True, large=(_LARGE,) * 4)
 
 PRESETS = {
     "fast": Preset(

@@ -133,6 +133,23 @@ def test_progress_adds_up_to_the_length():
     assert sum(reports) == len(y)
 
 
+def test_progress_counts_later_segments_while_the_first_is_under_way(monkeypatch):
+    has_moved, waited = threading.Event(), []
+
+    def repair(segment, *_):
+        if segment.core.start == 0:
+            waited.append(has_moved.wait(20))
+        return segment.samples[segment.wanted].copy()
+
+    def on_progress(frames):
+        if frames:
+            has_moved.set()
+
+    monkeypatch.setattr(stream, "repair", repair)
+    list(restore([damaged(7)], rate_hz=RATE_HZ, settings=Settings(), jobs=2, on_progress=on_progress))
+    assert waited == [True]
+
+
 def test_closing_the_stream_ends_its_threads():
     before = set(threading.enumerate())
     chunks = restore([damaged(30)], rate_hz=RATE_HZ, settings=Settings(), jobs=2)
