@@ -6,7 +6,6 @@ import pytest
 import soundfile as sf
 
 from spade_cli import __version__, declip_file
-from spade_cli.pipeline import file_repair
 
 
 def sha256(path):
@@ -85,7 +84,7 @@ def test_a_repair_keeps_its_receipt_if_it_is_stopped_afterwards(recording, tmp_p
     def stop(*_args, **_options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(file_repair, "write_labels", stop)
+    monkeypatch.setattr("spade_cli.report.labels.write_labels", stop)
     output, receipt = tmp_path / "out.wav", tmp_path / "r.json"
     with pytest.raises(KeyboardInterrupt):
         declip_file(recording("in.wav"), output, receipt=receipt, labels=tmp_path / "l.txt", preset="fast")
