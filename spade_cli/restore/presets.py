@@ -150,6 +150,7 @@ _ONCE_IF_ALONE = Learning(alone=(_FULL,))
 _USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,), briefly=(Round(ALL_VIEWS, fit_steps=7),) * 2)
 _FOR_LONE_PEAKS = _USUAL._replace(shrinks=True)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
+RELATED_LARGE_ROUNDS = 2  # more gain little on related channels, and fall behind real time
 _LARGE = Round(ALL_VIEWS, large=True)
 _LARGE_FOR_NOTES = tuple(_LARGE._replace(octave=octave) for octave in (2, 1, 0, 1))
 _AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2, large=_LARGE_FOR_NOTES)
