@@ -152,7 +152,8 @@ _FOR_LONE_PEAKS = _USUAL._replace(shrinks=True)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
 RELATED_LARGE_ROUNDS = 2  # more gain little on related channels, and fall behind real time
 _LARGE = Round(ALL_VIEWS, large=True)
-_LARGE_FOR_NOTES = tuple(_LARGE._replace(octave=octave) for octave in (2, 1, 0, 1))
+# Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
+_LARGE_FOR_NOTES = (_LARGE._replace(octave=1), _LARGE) * 2
 _AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2, large=_LARGE_FOR_NOTES)
 _FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True, large=(_LARGE,) * 4)
 
@@ -215,7 +216,13 @@ PRESETS = {
                 below=_LIGHT,
                 transient=True,
             ),
-            Case(_STEADY, _BEST_FOR_LONE_PEAKS, (-1, 0, 1), _AT_LENGTH._replace(shrinks=True), below=_LIGHT),
+            Case(
+                _STEADY,
+                _BEST_FOR_LONE_PEAKS,
+                (-1, 0, 1),
+                _AT_LENGTH._replace(shrinks=True, large=(_LARGE,) * 4),
+                below=_LIGHT,
+            ),
             Case(_STEADY, _BEST_AT_FIRST, (-2, -1, 0, 1), _FOR_VOICES, _DENSE, transient=True, persists=True),
             Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
             Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _AT_LENGTH, below=_HEAVY, persists=True),
