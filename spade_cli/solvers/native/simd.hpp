@@ -13,7 +13,11 @@
 #endif
 
 // For short loops over vectors that must stay in registers.
+#ifdef __SANITIZE_ADDRESS__  // with a check on every access, unrolled loops take many minutes to compile
+#define UNROLLED
+#else
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
 
 namespace spade {
 
