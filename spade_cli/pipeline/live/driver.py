@@ -3,9 +3,8 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
 from threading import Event
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from spade_cli.restore import Settings
 from spade_cli.restore.segment_repair import repair
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.work import SegmentWork
+from spade_cli.threads import threads
 
 _LEAST_WINDOW_S = 0.02  # for the least effort: shorter is hardly quicker, and loses the bass
 
@@ -35,13 +35,6 @@ class Progress(NamedTuple):
     kinds: frozenset[LevelKind]  # of those
     effort: Effort
     load: float
-
-
-class _NoThreads(Executor):
-    """Begins nothing, so the solver does all its work on the caller's thread."""
-
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return Future()
 
 
 class Driver:
@@ -139,7 +132,8 @@ class Driver:
         marked.samples[: len(settled)] += settled
         marked.marks[: len(settled)][settled != 0] = 0
         segment = Segment(marked.samples, marked.marks, self._done_frames - behind, core, wanted)
-        restored = repair(segment, self._rate_hz, settings, SegmentWork(_NoThreads(), Event()))
+        with threads(0) as pool:
+            restored = repair(segment, self._rate_hz, settings, SegmentWork(pool, Event()))
         counts = Counter[LevelKind]()
         for kind, column in zip(marked.kinds, marked.marks[core].T, strict=True):
             counts[kind] += int(np.count_nonzero(column))
