@@ -1,9 +1,6 @@
 """Examples to learn from: a scene, overloaded, and repaired by all that comes before the learned stage."""
 
-import pickle
-import zlib
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from threading import Event
 from typing import NamedTuple
 
@@ -12,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Rows
-from spade_cli.restore import PRESETS, Settings
+from spade_cli.restore import Settings
 from spade_cli.restore.channels import Group, damaged_groups
 from spade_cli.restore.learned import correct
 from spade_cli.restore.recipes import recipe
@@ -23,8 +20,8 @@ from training.corpus import Corpus
 from training.damage import overload
 from training.scenes import KINDS, scene
 
-_SHARD_SIZE = 100
-_SECONDS = 2.5
+_SECONDS = 2
+_NEARLY_PERFECT = 2e-3  # of the energy that was lost
 
 
 class Curriculum(NamedTuple):
@@ -53,23 +50,24 @@ _MIX = {
     ("drums", 44100, 1): 0.04,
 }
 _HEAVY_MIX = {
-    ("speech", 16000, 1): 0.46,
+    ("speech", 16000, 1): 0.58,
+    ("voice", 16000, 1): 0.02,
     ("speech", 8000, 1): 0.01,
-    ("speech", 48000, 1): 0.06,
-    ("other", 16000, 1): 0.02,
-    ("music", 22050, 2): 0.05,
-    ("music", 44100, 2): 0.03,
-    ("music", 44100, 1): 0.02,
-    ("arranged", 22050, 1): 0.08,
+    ("speech", 48000, 1): 0.03,
+    ("other", 16000, 1): 0.01,
+    ("music", 22050, 1): 0.03,
+    ("music", 22050, 2): 0.04,
+    ("music", 44100, 2): 0.01,
+    ("arranged", 22050, 1): 0.09,
     ("arranged", 22050, 2): 0.02,
-    ("arranged", 44100, 1): 0.07,
-    ("drums", 22050, 1): 0.07,
-    ("drums", 22050, 2): 0.04,
-    ("drums", 44100, 1): 0.07,
+    ("arranged", 44100, 1): 0.03,
+    ("drums", 22050, 1): 0.08,
+    ("drums", 22050, 2): 0.02,
+    ("drums", 44100, 1): 0.03,
 }
 FOR_SMALL = Curriculum(_MIX, {"fast": 0.2, "balanced": 0.7, "best": 0.1})
-# `best` takes eight times as long, and on voices errs in much the same way.
-FOR_LARGE = Curriculum(_HEAVY_MIX, {"balanced": 0.75, "best": 0.25}, heavy_share=0.55, after_small=True)
+# `best` takes five times as long, and on voices errs in much the same way.
+FOR_LARGE = Curriculum(_HEAVY_MIX, {"balanced": 0.85, "best": 0.15}, heavy_share=0.55, after_small=True)
 
 
 class Example(NamedTuple):
@@ -85,32 +83,16 @@ class Example(NamedTuple):
     rough: NDArray[np.float32]  # SPADE's result; or, after the small networks, the refinement's
     estimate: NDArray[np.float32]  # the refinement's, or theirs
     unmarked_error: float  # the energy of the damage that no repair can reach
+    is_nearly_perfect: bool = False  # the estimate is
 
 
-def draw_examples(
-    corpus: Corpus, curriculum: Curriculum, count: int, seed: list[int], cache: Path
-) -> list[Example]:
-    """The examples of this seed. They are made once for these presets, and kept in the folder `cache`."""
-    sizes = [min(count - first, _SHARD_SIZE) for first in range(0, count, _SHARD_SIZE)]
-    return [
-        example
-        for i, size in enumerate(sizes)
-        for example in _shard(corpus, curriculum, size, [*seed, i], cache)
-    ]
-
-
-def _shard(corpus: Corpus, curriculum: Curriculum, size: int, seed: list[int], cache: Path) -> list[Example]:
-    # An example holds a preset's repair, so it is stale once that preset is retuned.
-    presets = zlib.crc32(repr([curriculum, *(PRESETS[name] for name in curriculum.presets)]).encode())
-    path = cache / f"{size}-examples-{'-'.join(map(str, seed))}-{presets:08x}.pickle"
-    if not path.exists():
-        random = np.random.default_rng(seed)
-        made: list[Example] = []
-        while len(made) < size:
-            made += _draw(random, corpus, curriculum)
-        path.with_suffix(".part").write_bytes(pickle.dumps(made[:size]))
-        path.with_suffix(".part").replace(path)
-    return list(pickle.loads(path.read_bytes()))
+def draw_examples(corpus: Corpus, curriculum: Curriculum, count: int, seed: list[int]) -> list[Example]:
+    """The same seed gives the same examples."""
+    random = np.random.default_rng(seed)
+    made: list[Example] = []
+    while len(made) < count:
+        made += _draw(random, corpus, curriculum)
+    return made[:count]
 
 
 def _draw(random: Generator, corpus: Corpus, curriculum: Curriculum) -> list[Example]:
@@ -138,9 +120,9 @@ def _draw(random: Generator, corpus: Corpus, curriculum: Curriculum) -> list[Exa
             rough, estimate = estimate, small
         kept = ideal[marked], rough[marked], estimate[marked]
         beyond_reach = float(np.sum((ideal - group.y)[~marked] ** 2))
-        examples.append(
-            Example(kind, rate_hz, steps, group.y, group.marks, group.rotation, *kept, beyond_reach)
-        )
+        lost, left = (np.sum((x - ideal)[marked] ** 2) for x in (group.y, estimate))
+        errors = beyond_reach, bool(left + beyond_reach < _NEARLY_PERFECT * lost)
+        examples.append(Example(kind, rate_hz, steps, group.y, group.marks, group.rotation, *kept, *errors))
     return examples
 
 

@@ -1,7 +1,8 @@
 """The training loop. Each step takes one batch of speech and one of other sound."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import cast
 
@@ -26,8 +27,8 @@ _AVERAGED_STEPS = 100
 _SAVE_EVERY_STEPS, _CHECK_EVERY_STEPS = 100, 1000
 _SPOKEN = ("speech", "voice")
 _CLIP_WINDOWS = 8  # the length of a clip, in its longest windows
-# In a batch of speech, and of other sound. The large networks trade them for more steps.
-_SAMPLES, _LARGE_SAMPLES = (65536, 98304), (49152, 32768)
+# In each batch. The large networks trade them for more steps.
+_SAMPLES, _LARGE_SAMPLES = {"speech": 65536, "other": 98304}, {"speech": 49152, "other": 32768}
 
 
 class _Shelf:
@@ -35,7 +36,7 @@ class _Shelf:
 
     def __init__(self, examples: Sequence[Example], batch_samples: int, *, large: bool) -> None:
         # Nearly perfect estimates are rare, and the easiest to harm.
-        examples = [*examples, *4 * [example for example in examples if _is_nearly_perfect(example)]]
+        examples = [*examples, *4 * [example for example in examples if example.is_nearly_perfect]]
         self._examples, self._batch_samples, self._large = examples, batch_samples, large
         self._alike = defaultdict(list)
         for example in examples:
@@ -64,17 +65,13 @@ class _Shelf:
         return batch(chosen, length, window, random), round_, int(repeats)
 
 
-def _is_nearly_perfect(example: Example) -> bool:
-    lost = np.sum((example.y[example.marks != 0] - example.ideal) ** 2)
-    return bool(np.sum((example.estimate - example.ideal) ** 2) + example.unmarked_error < 2e-3 * lost)
-
-
 def train(
-    examples: Sequence[Example],
+    new_examples: Callable[[int], Sequence[Example]],
     held_out: Sequence[Example],
     folder: Path,
     *,
     steps: int,
+    kept_steps: int,
     seed: int,
     further: bool,
     large: bool,
@@ -82,6 +79,7 @@ def train(
 ) -> None:
     """Go on from the checkpoint in `folder`, and keep there as weights.npz what does best on `held_out`.
 
+    Each step calls `new_examples` with the next number, and they stay in use for `kept_steps`.
     `further` starts from the package's weights, which are kept unless they are beaten. Otherwise the
     small networks start from chance, and the `large` ones from the package's small ones.
     """
@@ -101,15 +99,17 @@ def train(
         best_db = _mean_held_out_db(stage, held_out, say)
         export(stage.networks, folder / "weights.npz")
 
-    speech, other = ([e for e in examples if (e.kind in _SPOKEN) == wanted] for wanted in (True, False))
-    sized = zip((speech, other), _LARGE_SAMPLES if large else _SAMPLES, strict=True)
-    shelves = [_Shelf(own, samples, large=large) for own, samples in sized if own]
+    in_use = deque(map(new_examples, range(done + 1, done + kept_steps)), kept_steps)
     rate = _FURTHER_LEARNING_RATE if further or large else _LEARNING_RATE
-    recent_db = []
+    recent_db = defaultdict(list)
     for step in range(done + 1, steps + 1):
         random = np.random.default_rng([seed, step])
+        in_use.append(new_examples(step + kept_steps - 1))
         stage.zero_grad()
-        recent_db.append([_add_gradient(stage, *shelf.draw(random)) for shelf in shelves])
+        for name, samples in (_LARGE_SAMPLES if large else _SAMPLES).items():
+            if own := [e for e in chain(*in_use) if (e.kind in _SPOKEN) == (name == "speech")]:
+                drawn = _Shelf(own, samples, large=large).draw(random)
+                recent_db[name].append(_add_gradient(stage, *drawn))
         if torch.nn.utils.clip_grad_norm_(stage.parameters(), 1).isfinite():
             optimiser.step(rate * min(step / _WARM_UP_STEPS, 1, (1 - (step - 1) / steps) / _DECAY_SHARE))
         averaged.update_parameters(stage)
@@ -123,10 +123,7 @@ def train(
             part = checkpoint.with_suffix(".part")
             torch.save((step, best_db, stage.state_dict(), averaged.state_dict(), optimiser.state), part)
             part.replace(checkpoint)
-            say(
-                f"step {step} of {steps}: "
-                + " and ".join(f"{db:+.2f} dB" for db in np.mean(recent_db, axis=0))
-            )
+            say(f"step {step} of {steps}: {_means(recent_db)}")
             recent_db.clear()
 
 
@@ -134,9 +131,12 @@ def _mean_held_out_db(
     stage: LearnedStage, examples: Sequence[Example], say: Callable[[str], object]
 ) -> float:
     gains_db = held_out_gains_db(stage, examples)
-    by_kind = (f"{kind} {np.mean(gains):+.2f} dB" for kind, gains in sorted(gains_db.items()))
-    say(f"held out: {', '.join(by_kind)}")
+    say(f"held out: {_means(gains_db)}")
     return float(np.concatenate(list(gains_db.values())).mean())
+
+
+def _means(gains_db: dict[str, list[float]]) -> str:
+    return ", ".join(f"{kind} {np.mean(gains):+.2f} dB" for kind, gains in sorted(gains_db.items()))
 
 
 @torch.no_grad()

@@ -92,12 +92,14 @@ class Planner(NamedTuple):
             if not (is_read or any(lead.leaps for lead in own_leads[channel])):
                 passage = whole.of_channels(slice(channel, channel + 1))  # flat tops alone are worth no copy
                 return self._regions(((passage.part(part), chain) for part in parts), block)
-            passage = whole.of_channels([channel])
-            if is_read:
-                passage = replace(passage, chances=read_on(passage, wanted[channel], spreads=True)[:, None])
-            return self._regions(
-                (leaf for at in parts for leaf in self._judged(passage.part(at), chain)), block
-            )
+            passage, own = whole.of_channels([channel]), list[Leaf]()
+            if channel in self.carried.unfinished and free[channel].all():
+                own = self._continued(passage, chain, wanted[channel])
+                parts = _outside(passage, [leaf.cells for leaf, _ in own])
+            if (first := wanted[channel] & _mask(passage, parts)).any():
+                passage = replace(passage, chances=read_on(passage, first, spreads=True)[:, None])
+            own += (leaf for at in parts for leaf in self._judged(passage.part(at), chain))
+            return self._regions(own, block)
 
         # Dual mono is judged once.
         twins = [next(at for at in channels if _are_equal(block, free, at, own)) for own in channels]
@@ -113,6 +115,20 @@ class Planner(NamedTuple):
 
     def _regions(self, leaves: Iterable[Leaf], block: Block) -> list[Region]:
         return [region for leaf in leaves for region in regions_of(*leaf, block, self.store)]
+
+    def _continued(self, passage: Passage, chain: Chain, first: Mask) -> list[Leaf]:
+        """The parts in which the last block's filter still holds. The marker reads those only once, undone."""
+        step = next(iter(self.carried.known), None)
+        if not (step and step.marks_again):
+            return []
+        samples, exact, _ = step.undo(passage.samples, passage.exact)
+        chances = read_on(replace(passage, samples=samples, exact=exact), first, spreads=True)
+        passage = replace(passage, chances=chances[:, None])
+        seen = self._sightings(passage)
+        passage = replace(passage, suspect=_mask(passage, [sighting.cells for sighting in seen]))
+        findings = (one for one in _best(self._findings(passage, chain)) if one.is_as_known)
+        undone = (self._undone(passage, chain, finding, seen, is_read=True) for finding in findings)
+        return [leaf for each in undone for leaf in self._judged(*each)]
 
     def _judged(self, passage: Passage, chain: Chain, seen: list[Sighting] | None = None) -> Iterator[Leaf]:
         """Parts of a passage of one channel, each with the steps that lead to it and none left to find."""
@@ -163,9 +179,15 @@ class Planner(NamedTuple):
         )
 
     def _undone(
-        self, passage: Passage, chain: Chain, finding: Finding, seen: Sequence[Sighting] = ()
+        self,
+        passage: Passage,
+        chain: Chain,
+        finding: Finding,
+        seen: Sequence[Sighting] = (),
+        *,
+        is_read: bool = False,
     ) -> tuple[Passage, Chain, list[Sighting] | None]:
-        """With the sightings in the result, if it took them."""
+        """With the sightings in the result, if it took them. If `is_read`, the chances are of that result."""
         step, part = finding.step, passage.part(finding.cells)
         context = step.margin_frames + 2 * part.cell
         own = slice(max(part.frames.start - context, 0), part.frames.stop + context)
@@ -174,7 +196,12 @@ class Planner(NamedTuple):
         part = replace(part, is_undone=True, samples=samples, exact=exact, chances=_no_chances(exact))
         confidence, seen_again = _DOUBTFUL if finding.doubt else np.inf, None
         if step.marks_again:  # it was fitted to the marker's output, and is no surer than that
-            part = replace(part, chances=read_on(part, _mask(part, [part.cells]), spreads=False)[:, None])
+            chances = (
+                passage.chances
+                if is_read
+                else read_on(part, _mask(part, [part.cells]), spreads=False)[:, None]
+            )
+            part = replace(part, chances=chances)
             before = [sure for cells, sure in seen if overlap(cells, part.cells)]
             seen_again = self._sightings(part) if is_steady(part) else None
             confidence = max([0, *before, *(sure / _FLATTERED for _, sure in seen_again or ())])

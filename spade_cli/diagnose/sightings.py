@@ -10,7 +10,7 @@ import numpy as np
 
 from spade_cli.arrays import Chances, Floats, Marks, Mask, quantile, runs_of, sliced, spans_of, widened
 from spade_cli.damage.passage import Passage, cheapest_path
-from spade_cli.diagnose.beside_flat import SHARE, marks_beside, unrippled
+from spade_cli.diagnose.beside_flat import SHARE, unrippled
 from spade_cli.marker.ceiling import marks_from
 
 FAINTEST = 0.2  # a confidence under which a sighting is forgotten
@@ -45,17 +45,16 @@ def sightings(passage: Passage) -> list[Sighting]:
     if not chances.any():
         return []
     exact, sizes = unrippled(passage.exact[own, 0], signal, cell, passage.code), abs(chances)
-    evidence = _evidence(sizes * (exact == 0), signal, passage)
+    evidence = _evidence(sizes, signal, passage)
     if not evidence.any():
         return []
-    starts, gap = np.arange(0, len(signal), cell), passage.cells_in(2 * _NEAR_S)
+    starts = np.arange(0, len(signal), cell)
     flat = np.add.reduceat(exact != 0, starts, dtype=int)
-    lower, upper = (
-        marks_beside(sign * chances > 0.5, exact == sign, sign * signal, cell, gap) for sign in (-1, 1)
-    )
-    surplus = lower + upper - SHARE * flat
+    marked = marks_of(passage)[:, 0] != 0 if flat.any() else sizes > 0.5
+    beside = np.add.reduceat(marked & (exact == 0), starts, dtype=int)
+    surplus = beside - SHARE * flat
     seen = _counting_cells(sizes, passage) | (flat > 0)
-    votes = seen * surplus / (1 + lower + upper + SHARE * flat)
+    votes = seen * surplus / (1 + beside + SHARE * flat)
     if flat.any():
         seen &= cheapest_path(np.array([0 * votes, -votes]), _SWITCH) == 1
 
@@ -82,9 +81,8 @@ def is_steady(passage: Passage) -> bool:
 def marks_of(passage: Passage) -> Marks:
     """The marker's and the exact ones, in the frames of a passage of one channel."""
     own = sliced(passage.frames)
-    chances, exact = passage.chances[own, 0], passage.exact[own]
-    counts = np.repeat(_counting_cells(abs(chances), passage), passage.cell)[: len(chances)]
-    marks = marks_from(chances, passage.samples[own, 0], counts, passage.rate_hz, has_tips=bool(exact.any()))
+    exact = passage.exact[own]
+    marks = marks_from(passage.chances[own, 0], passage.samples[own, 0], passage.rate_hz)
     return np.where(exact, exact, marks[:, None])
 
 

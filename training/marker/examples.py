@@ -47,7 +47,7 @@ def write_shard(path: Path, corpus: Corpus, seed: list[int]) -> None:
 
 
 def _takes(random: Generator, corpus: Corpus) -> Iterator[Take]:
-    bed = _scene(random, corpus, "arranged", 44100)
+    bed = recorded_scene(random, corpus, "arranged", 44100)
     while True:
         kind = str(random.choice(list(_SOUNDS), p=list(_SOUNDS.values())))
         rates = _SPEECH_RATES_HZ if kind in ("speech", "voice") else _OTHER_RATES_HZ
@@ -63,10 +63,18 @@ def _takes(random: Generator, corpus: Corpus) -> Iterator[Take]:
             bed = sound[::-1] if random.random() < 0.2 else sound
 
 
-def _scene(random: Generator, corpus: Corpus, kind: str, rate_hz: int) -> Samples:
+def overloaded_route(take: Take, bed: Samples, *, bare: bool) -> Take:
+    """If `bare`, nothing follows the overload."""
+    take = _overloaded(_before(take, bed, plain=False))
+    return take if bare else _stored(_after(take, bed))
+
+
+def recorded_scene(
+    random: Generator, corpus: Corpus, kind: str, rate_hz: int, frames: int = _FRAMES
+) -> Samples:
     if not corpus.has(scenes.KINDS[kind] or "") and scenes.KINDS[kind]:
         kind = "arranged"
-    return scenes.scene(random, corpus, kind, rate_hz, (1, _FRAMES), limited=False).T
+    return scenes.scene(random, corpus, kind, rate_hz, (1, frames), limited=False).T
 
 
 def _sound(random: Generator, corpus: Corpus, kind: str, rate_hz: int, bed: Samples) -> tuple[Samples, bool]:
@@ -77,12 +85,12 @@ def _sound(random: Generator, corpus: Corpus, kind: str, rate_hz: int, bed: Samp
     if kind == "data":
         return lookalikes.data_signal(random, rate_hz, _FRAMES)[:, None], False
     if kind == "amplifier":  # distorted on purpose, heard through its cabinet, within a mix
-        driven = Take.of(_scene(random, corpus, "arranged", rate_hz), rate_hz, random)
+        driven = Take.of(recorded_scene(random, corpus, "arranged", rate_hz), rate_hz, random)
         driven = driven.driven(random.uniform(40, 90)).clipped(knee=random.uniform(0, 0.8))
         cabinet = (low_cut(random.uniform(70, 140)), low_pass(random.uniform(3000, 5500), 4))
         played = driven.filtered(*cabinet, *(_bell(random, 200, 4000, 12) for _ in range(3)))
         return played.over(bed, random.uniform(-5, 6)).recorded, True
-    return _scene(random, corpus, kind, rate_hz), True
+    return recorded_scene(random, corpus, kind, rate_hz), True
 
 
 def _bell(random: Generator, low_hz: float, high_hz: float, most_db: float) -> Response:

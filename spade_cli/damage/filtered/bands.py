@@ -15,8 +15,7 @@ HINT = 0.55  # the chance from which narrow sound is tried; lower finds more, an
 _TREBLE_HZ, _LEAST_TREBLE = 4500, 10**-4.1  # of the power
 _VOICE_TREBLE = 10**-2.5  # with more, the sound came through no voice band
 _TRIED_CELLS, _TRIED_FRAMES = 2, 2048
-_CLEARER = 1.5  # times as many sure samples as the sound shows as it is
-_FEWEST_SURE = 3
+_FEWEST_SURE = 3  # samples more than the sound shows as it is
 _LOUD = 0.3  # of a window's peak
 
 
@@ -77,7 +76,7 @@ def _clearest(passage: Passage, cells: Indices) -> Response | None:
         views = (band.undone(excerpt)[:, 0] for band in bands)
         scores += [_sure(chances_in(view, passage.rate_hz, own), view[sliced(own)]) for view in views]
         plain += _sure(passage.chances[sliced(own, -first), 0], excerpt[sliced(own), 0])
-    return bands[scores.argmax()] if scores.max() > _CLEARER * plain + _FEWEST_SURE else None
+    return bands[scores.argmax()] if scores.max() > plain + _FEWEST_SURE else None
 
 
 def _sure(chances: Chances, signal: Floats) -> float:

@@ -40,7 +40,8 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
         return
 
     plain = tops.costs(Response.of(passage.rate_hz))
-    candidates = _candidates(passage, tops, places, plain)
+    continued = _continued(passage, tops, plain)
+    candidates = [continued] if continued else _candidates(passage, tops, places)
     responses, costs = zip(*candidates, strict=True)
     table = np.array([plain - _OVER_MARKS_ALONE / 4 * tops.sizes, *costs])
     choices = cheapest_path(table, _SWITCH * float(tops.sizes.mean()))
@@ -49,7 +50,7 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
         own = np.flatnonzero(choices == number)
         if not len(own) or (plain - table[number])[own].sum() < _OVER_MARKS_ALONE * tops.sizes[own].sum():
             continue
-        if len(candidates) > 1 or not _is_known(passage):
+        if not continued:
             ranked = own[np.argsort(-tops.sizes[own], kind="stable")[: 2 * _REMARKED_CELLS]]
             largest = np.sort(ranked[:: -(-len(ranked) // _REMARKED_CELLS)])
             response = _refitted(passage, response, passage.cells.start + places[largest])
@@ -58,11 +59,7 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
             inside = (places >= span.start) & (places < span.stop)
             if inside.any():
                 gain = (plain - table[number])[inside].sum() / tops.sizes[inside].sum()
-                yield Finding(step, passage.cells[sliced(span)], float(gain))
-
-
-def _is_known(passage: Passage) -> bool:
-    return any(isinstance(step.model, Response) for step in passage.known)
+                yield Finding(step, passage.cells[sliced(span)], float(gain), is_as_known=bool(continued))
 
 
 def _refitted(passage: Passage, response: Response, cells: Indices) -> Response:
@@ -78,16 +75,19 @@ def _refitted(passage: Passage, response: Response, cells: Indices) -> Response:
     return tops.fitted(response, _FURTHER_STEPS + 1) if tops.sizes.sum() >= _FEWEST_SAMPLES else response
 
 
-def _candidates(
-    passage: Passage, tops: Tops, places: Indices, plain: Floats
-) -> list[tuple[Response, Floats]]:
-    """Each with its cost in each cell. A filter that was found before saves most of the work."""
+def _continued(passage: Passage, tops: Tops, plain: Floats) -> tuple[Response, Floats] | None:
+    """The filter that was found last, fitted a little further, if it still holds. That saves most of the work."""
     margin = _OVER_SHARED * tops.sizes
     earlier = next((step.model for step in passage.known if isinstance(step.model, Response)), None)
     if earlier and (before := tops.costs(earlier)).sum() < (plain - margin).sum():
         further = tops.fitted(earlier, _FURTHER_STEPS)
         if np.sum((after := tops.costs(further)) + margin - before) > 0:
-            return [(further, after)]
+            return further, after
+    return None
+
+
+def _candidates(passage: Passage, tops: Tops, places: Indices) -> list[tuple[Response, Floats]]:
+    """Each with its cost in each cell."""
     whole = _fitted(tops, passage.rate_hz, _STEPS)
     candidates = [(whole, tops.costs(whole))]
     windows = round((places[-1] - places[0]) / passage.cells_in(_WINDOW_S))
@@ -96,7 +96,7 @@ def _candidates(
         for own in np.split(np.arange(len(places)), borders):
             if tops.sizes[own].sum() >= _FEWEST_SAMPLES:
                 local = _fitted(tops[own], passage.rate_hz, _FURTHER_STEPS + 1)
-                candidates.append((local, tops.costs(local) + margin))
+                candidates.append((local, tops.costs(local) + _OVER_SHARED * tops.sizes))
     return candidates
 
 
