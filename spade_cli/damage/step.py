@@ -39,6 +39,8 @@ class Step:
     """Takes a block with margins, and the marks of the damage that is known there."""
     redo: Callable[[Samples], Samples] | None = None
     """For a linear step, brings a change back to the recording. Any other step stays undone."""
+    complete: Callable[[Samples, Marks], Samples] | None = None
+    """For a linear step that is undone last: improves on `undo` once the declipper's marks are known."""
     margin_frames: int = 0
     """How far `undo` and `redo` must see on either side of a sample."""
     lower: float | None = None

@@ -70,6 +70,10 @@ def _undone(plan: Plan, block: Block) -> tuple[Samples, Samples]:
         stages = [block.samples[at, channels]]
         for step in region.steps:
             stages.append(step.undo(stages[-1], damage[at, channels]).samples)
+        if region.steps and (complete := region.steps[-1].complete):
+            inside = np.zeros(stages[-1].shape, np.int8)
+            inside[sliced(inner, seen.start)] = region.marks.get(sliced(inner, region.frames.start))
+            stages[-1] = complete(stages[-1], inside)
         result = stages[-1]
         for step, before, after in reversed(list(zip(region.steps, stages, stages[1:], strict=False))):
             if step.redo:

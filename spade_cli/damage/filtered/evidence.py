@@ -8,6 +8,7 @@ import numpy as np
 from spade_cli.arrays import Floats, Indices, Marks, Samples, sliced, spans_of
 from spade_cli.damage.filtered.bands import common_bands, seen_through_bands
 from spade_cli.damage.filtered.fit import Tops
+from spade_cli.damage.filtered.offset import with_offset
 from spade_cli.damage.filtered.response import MARGIN_S, Response
 from spade_cli.damage.passage import Passage, cheapest_path
 from spade_cli.damage.step import Finding, Step, Undone
@@ -117,6 +118,7 @@ def _step(response: Response, least_change: float) -> Step:
         remedy="keeps the filtered tone, and so also changes the sound just after each peak",
         undo=partial(_undo, response=response, gain=gain),
         redo=partial(_redo, response=response, gain=gain, least=least_change),
+        complete=partial(with_offset, rate_hz=response.rate_hz),
         margin_frames=round(MARGIN_S * response.rate_hz),
         marks_again=True,
         model=response,
