@@ -202,8 +202,10 @@ class Planner(NamedTuple):
                 else read_on(part, _mask(part, [part.cells]), spreads=False)[:, None]
             )
             part = replace(part, chances=chances)
-            before = [sure for cells, sure in seen if overlap(cells, part.cells)]
             seen_again = self._sightings(part) if is_steady(part) else None
+            # Undoing a true filter makes the tops plainer, so a faint sighting that vanishes was none.
+            least = 0 if seen_again else 1
+            before = [sure for cells, sure in seen if overlap(cells, part.cells) and sure >= least]
             confidence = max([0, *before, *(sure / _FLATTERED for _, sure in seen_again or ())])
         longer = Chain(
             channels=chain.channels,

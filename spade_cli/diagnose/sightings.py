@@ -27,6 +27,8 @@ _STEADY = 1.5  # between high and low tops; higher lets a sound's own crests pas
 _UNSTEADY = 0.5  # what is left of the evidence beyond that
 _PLAIN = 0.98  # a chance that leaves no doubt
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
+_BESIDE = 0.35  # a chance; lower finds more summed microphones, and takes more flat tops for them
+_AROUND_FLAT_S = 0.2  # further from flat tops, another take may have another ceiling
 _SWITCH = 2.0  # cells that must speak for it, to change between exact marks and the marker's
 # Where overloads are plain to see, a faint one is likelier to be clean sound. So a cell counts if its odds
 # come this close to the best nearby, or are this high.
@@ -50,8 +52,11 @@ def sightings(passage: Passage) -> list[Sighting]:
         return []
     starts = np.arange(0, len(signal), cell)
     flat = np.add.reduceat(exact != 0, starts, dtype=int)
-    marked = marks_of(passage)[:, 0] != 0 if flat.any() else sizes > 0.5
-    beside = np.add.reduceat(marked & (exact == 0), starts, dtype=int)
+    is_beside = (sizes > _BESIDE) & (exact == 0)
+    if flat.any():  # the marker alone errs by a sample or two beside any exact top
+        is_near = np.repeat(widened(flat > 0, passage.cells_in(_AROUND_FLAT_S)), cell)[: len(signal)]
+        is_beside &= (marks_from(chances * is_near, signal, passage.rate_hz) != 0) | ~is_near
+    beside = np.add.reduceat(is_beside, starts, dtype=int)
     surplus = beside - SHARE * flat
     seen = _counting_cells(sizes, passage) | (flat > 0)
     votes = seen * surplus / (1 + beside + SHARE * flat)
