@@ -22,7 +22,7 @@ _FEWEST_FRAMES = 1024  # a look is half a cell long,
 _EDGES = 12  # and this part of it at either end is only context
 _FEWEST_CODES = 12  # under this height a signal is little but rounding
 # Chances from which a look is a lead, and reading goes on. Lower ones find more, and slow clean sound.
-_LEAD, _READ_ON = 0.68, 0.87
+_LEAD, _READ_ON = 0.68, 0.93
 _READ_ALL = 0.98  # and from which, in two cells, the whole block is read
 _AROUND_LEAD = 2  # cells; after a compressor, the loudest moment lies just before the worst
 _READ_S = 2.0

@@ -203,8 +203,9 @@ class Planner(NamedTuple):
             )
             part = replace(part, chances=chances)
             seen_again = self._sightings(part) if is_steady(part) else None
-            # Undoing a true filter makes the tops plainer, so a faint sighting that vanishes was none.
-            least = 0 if seen_again else 1
+            # Undoing a true filter makes the tops plainer, so a sighting that vanishes was none.
+            # Under a moving ceiling there is no telling, and a faint one does not count.
+            least = 1 if seen_again is None else 0 if seen_again else np.inf
             before = [sure for cells, sure in seen if overlap(cells, part.cells) and sure >= least]
             confidence = max([0, *before, *(sure / _FLATTERED for _, sure in seen_again or ())])
         longer = Chain(

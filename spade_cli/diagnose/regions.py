@@ -43,6 +43,9 @@ def regions_of(passage: Passage, chain: Chain, block: Block, store: MarkStore) -
         return
     samples, cell = passage.samples[seen], passage.cell
     is_plausible = trial.is_plausible(samples, marks, passage.rate_hz, by_marker=chain.by_marker)
+    if chain.by_marker and not (is_plausible or chain.steps) and passage.exact[seen].any():
+        yield from regions_of(passage, Chain(chain.channels), block, store)  # its flat tops may still pass
+        return
     confidence = chain.confidence if is_plausible else 0
     changes = _level_changes(hit // cell, abs(samples[hit, 0])) if chain.by_marker and not chain.steps else []
     borders = [

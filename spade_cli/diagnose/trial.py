@@ -15,7 +15,8 @@ DOUBT = "The peaks are flat, but that seems to be how it is meant to sound, as w
 
 _MOMENTS = (0.6, 0.35, 0.85, 0.1)  # damaged cells, by their rank from light to heavy; the first is solved
 _SWING_S = 0.0125  # on either side of a mark: a bass note's period in all
-_LOWEST_TOPS = 0.72  # an overload among other sound stays above 0.8; a synthesiser's flat parts need not
+_LOWEST_TOPS = 0.68  # higher spares more synthetic basses, and passes by more summed microphones
+_LOW_SHARE = 0.2  # of the marks, which may lie lower
 _MOST_FOR_USUAL_STEP = 4.0  # the mean step, against one that four in five stay under
 _LEAST_BETWEEN = 0.04  # a square wave that rings has about 0.03, and sound clipped by 90 % twice that
 _SEEN_FRAMES = 1024
@@ -72,12 +73,13 @@ def _has_slopes(signal: Floats) -> bool:
 
 
 def _height_of_marks(signal: Floats, marks: Marks, rate_hz: int) -> float:
-    """Where the usual mark lies in the swing around it: 1 is its own extreme, and 0 the other."""
+    """Where the lower marks lie in the swing around it: 1 is its own extreme, and 0 the other."""
     frames = max(round(_SWING_S * rate_hz), 16)
     starts, at = np.arange(0, len(signal), frames), marked_places(marks)
     highs = widened(np.maximum.reduceat(signal, starts), 1)[at // frames]
     lows = -widened(-np.minimum.reduceat(signal, starts), 1)[at // frames]
-    return quantile(np.where(marks[at] > 0, signal[at] - lows, highs - signal[at]) / (highs - lows + 1e-300))
+    heights = np.where(marks[at] > 0, signal[at] - lows, highs - signal[at]) / (highs - lows + 1e-300)
+    return quantile(heights, _LOW_SHARE)
 
 
 def _agreement(signal: Floats, marks: Marks, start: int, rate_hz: int) -> float:
