@@ -117,7 +117,7 @@ class Planner(NamedTuple):
         return [region for leaf in leaves for region in regions_of(*leaf, block, self.store)]
 
     def _continued(self, passage: Passage, chain: Chain, first: Mask) -> list[Leaf]:
-        """The parts in which the last block's filter still holds. The marker reads those only once, undone."""
+        """The parts in which the last block's filter still holds. The marker reads them once, undone."""
         step = next(iter(self.carried.known), None)
         if not (step and step.marks_again):
             return []

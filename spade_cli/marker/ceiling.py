@@ -40,7 +40,7 @@ def _closed(possible: Indices, likely: Indices) -> Indices:
 
 
 def odds(features: Values, weights: Path = WEIGHTS) -> Values:
-    """For each column, the logarithm of what leaving it unmarked is likely to cost, over what marking does."""
+    """For each column, the logarithm of the likely cost of leaving it unmarked, over that of marking it."""
     *hidden, (last, offset) = _layers(weights)
     found = np.empty(features.shape[1], np.float32)
     for start in range(0, len(found), _BATCH):

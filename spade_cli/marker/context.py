@@ -15,7 +15,7 @@ from spade_cli.arrays import Chances, Floats, Indices, quantile, widened
 
 Values = NDArray[np.float32]
 
-FEATURES, OF_REGION = 48, 8  # the last so many are the same for all samples
+FEATURES, OF_REGION = 49, 9  # the last so many are the same for all samples
 # The least chance that is looked at, and that of a sample which comes near the highest ones around it.
 # Lower ones save a few tops, and take longer.
 _LEAST, _LEAST_IF_HIGH, _HIGH = 0.03, 0.003, 0.75
@@ -26,6 +26,7 @@ _CEILINGS = ((3, 1), (3, 12), (24, 3), (24, 40))
 _MEMORY = np.exp(-abs(np.arange(-16, 17)) / 4)
 _NEAR_SAMPLES = (1, 4, 14, 48)
 _SUREST_STEPS, _HIGHEST_STEPS = (12, 80, 800), (2, 12, 80)  # on either side
+_WINDOW_S, _WINDOWS, _TOP_HZ = 0.085, 12, 4000
 _FINEST = 0.003  # of the height: smaller differences are noise
 
 
@@ -65,6 +66,7 @@ def candidates(chances: Chances, signal: Floats, rate_hz: int) -> Candidates | N
         *_of_ceilings(traces, _Traces(*(x[in_top] for x in traces))),
         *_of_surroundings(traces, chances, peaks, step),
         np.log2(rate_hz / 24000),
+        _noisiness(signal, places, rate_hz),
     )
     features = np.empty((FEATURES, len(places)), np.float32)
     for row, feature in zip(features, rows, strict=True):
@@ -131,6 +133,15 @@ def _of_surroundings(traces: _Traces, chances: Chances, peaks: Values, step: int
     kinds = (own > 0.99, own > 0.5, own > _TOP, own > 0.03, is_flat, chances < -0.9)
     yield from np.log([[(np.count_nonzero(kind) + 1) / sure] for kind in kinds]) / 2
     yield np.log(sure / len(chances)) / 3 + 1
+
+
+def _noisiness(signal: Floats, places: Indices, rate_hz: int) -> float:
+    """The spectral flatness around some of the places. The declipper errs least on pure tones."""
+    size = min(1 << round(np.log2(_WINDOW_S * rate_hz)), len(signal))
+    starts = (places[:: len(places) // _WINDOWS + 1] - size // 2).clip(0, len(signal) - size)
+    spectra = np.fft.rfft(signal[starts[:, None] + np.arange(size)] * np.hanning(size))
+    sizes = abs(spectra[:, : size * _TOP_HZ // rate_hz + 1]) + 1e-300
+    return float(np.log(np.mean(np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)) + 1e-3)) + 1.3
 
 
 def _densities(chances: Chances, step: int) -> Values:

@@ -3,13 +3,14 @@ import pytest
 from overloading import RATE_HZ, filtered, hiss, hot, kinds_found, low_cut, repaired, wave
 from signals import drums, music
 
+from spade_cli.damage.filtered.offset import with_offset
 from spade_cli.damage.filtered.response import Response
 
 # The response, the words for it, and the least gain in dB.
 FILTERS = {
     "capacitor": (lambda s: s / (s + 20), "bass under about 20 Hz", 15),
     "low-cut": (low_cut, "bass under about 80 Hz", 15),
-    "low-pass": (lambda s: 1 / (1 + s / 1500), "treble over about 2 kHz", 15),
+    "low-pass": (lambda s: 1 / (1 + s / 2000), "treble over about 2 kHz", 15),
     "shelf": (lambda s: (s + 500) / (s + 250) / 2, "treble over about 300 Hz", 15),
     "telephone": (
         lambda s: low_cut(s, 300) / (1 + 1.414 * s / 3400 + (s / 3400) ** 2),
@@ -113,3 +114,18 @@ def test_a_vanishing_low_cut_spreads_no_offset_over_the_block():
     change = np.zeros((RATE_HZ, 1))
     change[100:200] = 1
     assert abs(Response.of(RATE_HZ, low_hz=0.01).applied(change) - change)[RATE_HZ // 2 :].max() < 1e-3
+
+
+def test_the_offset_is_read_from_the_tops():
+    x = hot(8)
+    marks = (np.sign(x) * (abs(x) > 1)).astype(np.int8)
+    wander = 0.05 * np.sin(2 * np.pi * 3 * np.arange(len(x))[:, None] / RATE_HZ)
+    left = (with_offset(x.clip(-1, 1) + wander, marks, rate_hz=RATE_HZ) - x.clip(-1, 1))[marks != 0]
+    assert left.std() < 0.25 * wander[marks != 0].std()
+
+
+@pytest.mark.parametrize(("name", "least_gain_db"), [("low-cut", 17), ("shelf", 15.8)])
+def test_clipping_that_shifts_the_mean(name, least_gain_db):
+    x = hot(15)
+    ideal, damaged = (filtered(0.3 * signal, FILTERS[name][0]) for signal in (x, np.minimum(x, 0.7)))
+    assert repaired(ideal, damaged + hiss(x.shape)).gain_db > least_gain_db

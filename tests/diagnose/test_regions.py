@@ -9,6 +9,7 @@ import spade_cli
 from spade_cli.damage.simulate import Take
 from spade_cli.damage.simulate.responses import low_cut, low_pass
 from spade_cli.diagnose import mark_store
+from spade_cli.marker import chances
 
 EDGE = RATE_HZ // 10
 
@@ -164,3 +165,22 @@ def test_the_plan_does_not_depend_on_the_cores():
     alone, helped = (spade_cli.declip(y, RATE_HZ, repair="auto", preset="fast", jobs=jobs) for jobs in (1, 4))
     assert np.array_equal(alone, helped)
     assert not np.array_equal(alone, y)
+
+
+def test_sound_under_a_filter_that_goes_on_is_read_by_the_marker_only_once(monkeypatch):
+    read, signed_chances = [], chances.signed_chances
+    monkeypatch.setattr(chances, "signed_chances", lambda x: read.append(x.size) or signed_chances(x))
+    long = TAKES["low-cut"](take(seconds=48))
+    assert spade_cli.analyze(stored(long.recorded), RATE_HZ).repairs == ("filter",)
+    assert sum(read) < 2.4 * len(long.recorded)  # with margins, looks and trials; it is over 3 if read twice
+
+
+@pytest.mark.parametrize("kind", ["clean", "dull", "coded"])
+def test_a_filter_that_went_on_for_a_block_ends_with_its_take(kind):
+    first, second = TAKES["low-cut"](take(seconds=15)), TAKES[kind](take(seed=1, seconds=4))
+    _, (recorded, restored) = repaired_in_a_row([first, second])
+    if kind == "clean":
+        assert np.array_equal(restored[EDGE:], recorded[EDGE:])
+    else:
+        gain_db = sdr_db(second.ideal, restored) - sdr_db(second.ideal, recorded)
+        assert gain_db > repaired(second.ideal, second.recorded).gain_db - 2

@@ -11,7 +11,7 @@ from problems import marks_beyond, rotation
 
 torch = pytest.importorskip("torch")
 
-from spade_cli.restore import PRESETS, learned  # noqa: E402
+from spade_cli.restore import learned  # noqa: E402
 from spade_cli.restore.channels import Group  # noqa: E402
 from spade_cli.solvers import network  # noqa: E402
 from training import __main__ as command  # noqa: E402
@@ -97,7 +97,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(large, tmp_path, monkeyp
     for name in ("FOR_SMALL", "FOR_LARGE"):
         monkeypatch.setattr(command, name, getattr(command, name)._replace(sounds=sounds))
     monkeypatch.setattr(train, "_SAVE_EVERY_STEPS", 2)
-    monkeypatch.setattr(train, "_LARGE_SAMPLES" if large else "_SAMPLES", (1, 1))
+    monkeypatch.setattr(train, "_LARGE_SAMPLES" if large else "_SAMPLES", {"speech": 1, "other": 1})
     monkeypatch.setattr(torch, "set_flush_denormal", lambda _: None)  # it would outlast this test
 
     def run(folder):
@@ -130,9 +130,10 @@ def test_further_training_starts_from_the_packages_weights_and_keeps_them_unless
 ):
     scores_db = iter([1.0, 0.9])
     monkeypatch.setattr(train, "held_out_gains_db", lambda *_: {"music": [next(scores_db)]})
-    monkeypatch.setattr(train, "_SAMPLES", (1, 1))
+    monkeypatch.setattr(train, "_SAMPLES", {"other": 1})
     monkeypatch.setattr(train, "_WARM_UP_STEPS", 1)
-    train.train([example(1)], [], tmp_path, steps=3, seed=0, further=True, large=False, say=print)
+    options = {"steps": 3, "kept_steps": 1, "seed": 0, "further": True, "large": False, "say": print}
+    train.train(lambda _: [example(1)], [], tmp_path, **options)
     with np.load(tmp_path / "weights.npz") as kept, np.load(network.WEIGHTS) as shipped:
         assert all(np.array_equal(kept[name], shipped[name]) for name in shipped)
 
@@ -142,15 +143,16 @@ def test_more_layers_than_have_a_reach_are_refused():
         Network(Shape(width=16, layers=10, wholes=1))
 
 
-def test_examples_are_made_again_once_a_preset_has_changed(tmp_path, monkeypatch):
-    numbers = iter(range(3))
-    monkeypatch.setattr(examples, "_draw", lambda *_: [next(numbers)])
-    assert [examples.draw_examples(None, examples.FOR_SMALL, 1, [0], tmp_path) for _ in range(2)] == [
-        [0],
-        [0],
-    ]
-    monkeypatch.setitem(PRESETS, "fast", PRESETS["fast"]._replace(cases=PRESETS["fast"].cases[1:]))
-    assert examples.draw_examples(None, examples.FOR_SMALL, 1, [0], tmp_path) == [1]
+def test_each_step_takes_in_new_examples_and_drops_the_oldest(tmp_path, monkeypatch):
+    shown, made = [], example(1)
+    monkeypatch.setattr(train, "held_out_gains_db", lambda *_: {"music": [0.0]})
+    monkeypatch.setattr(train, "_add_gradient", lambda *_: 0.0)
+    monkeypatch.setattr(
+        train._Shelf, "draw", lambda self, _: shown.append([e.steps for e in self._examples]) or ()
+    )
+    options = {"steps": 3, "kept_steps": 2, "seed": 0, "further": False, "large": False, "say": print}
+    train.train(lambda number: [made._replace(steps=number)], [], tmp_path, **options)
+    assert shown == [[1, 2], [2, 3], [3, 4]]
 
 
 def test_a_folder_without_recordings_is_refused(tmp_path, monkeypatch):

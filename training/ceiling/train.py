@@ -10,6 +10,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from spade_cli.arrays import Mask, runs_of
 from spade_cli.marker.context import FEATURES, OF_REGION, candidates
 from training.ceiling.examples import Example
 from training.optimiser import Soap
@@ -19,7 +20,12 @@ _KEPT = 400  # samples of each polarity of an example
 # The costs of a missed and of a false mark: a constant, and a multiple of what was lost or would be added.
 # The constants stand for the peak that a missed mark pins down, and for the reliable sample that is given up.
 _MISSED, _FALSE = (2.0, 24.0), (1.0, 4.0)
-_CROWDING = 3  # the power by which a false mark costs more as reliable samples get scarce
+# A false mark also costs in proportion to the share of the loss that the declipper leaves, within bounds.
+_LEFT, _USUAL_LEFT = (0.2, 0.8), 0.45
+_CLEAN, _CLEAN_BONUS = 0.02, 1.2  # with less noise than this share of the loss, it costs so much more
+_CROWDING = 1.4  # the power by which a false mark costs more as reliable samples get scarce
+# Under a soft knee, what lost this much beside a top counts as clipped: of the usual loss, and of the noise.
+_SHOULDER, _OVER_NOISE = 0.02, 5.0
 _MOST_SIZE = 4  # of those two, in units of the usual loss
 _BATCH, _LEARNING_RATE, _WARM_UP_STEPS = 2048, 4e-3, 30
 # On the features. With less, the last ones, which are of the whole region, tell which example it is.
@@ -65,10 +71,24 @@ def _table(examples: Sequence[Example], random: Generator) -> list[Tensor]:
     return [torch.from_numpy(np.concatenate(column, dtype=np.float32)) for column in zip(*parts, strict=True)]
 
 
+def _damaged(is_clipped: Mask, is_lowered: Mask) -> Mask:
+    """The clipped samples, and the lowered ones that adjoin them."""
+    damaged = is_clipped | is_lowered
+    starts, stops = runs_of(damaged)
+    if len(starts):
+        damaged[damaged] = np.repeat(np.logical_or.reduceat(is_clipped, starts), stops - starts)
+    return damaged
+
+
 def _rows(example: Example, random: Generator) -> Iterator[tuple[NDArray[Any], ...]]:
     """For each polarity: features, whether the sample clipped, and what the wrong choice costs."""
     chances, lost, lifted = (x.astype(np.float32) for x in (example.chances, example.lost, example.lifted))
     usual = np.sqrt(np.mean(lost[example.marks != 0] ** 2)) + 1e-9
+    left = np.sqrt(np.mean((lifted - lost)[example.marks != 0] ** 2)) / usual
+    is_far = (abs(chances) < 0.01) & (example.marks == 0)
+    noise = np.sqrt(np.sum(lost[is_far] ** 2) / (is_far.sum() + 1)) / usual
+    shoulder = (_SHOULDER + _OVER_NOISE * noise) * usual
+    worth = np.clip(left, *_LEFT) / _USUAL_LEFT * (1 + _CLEAN_BONUS / (1 + (noise / _CLEAN) ** 2))
     for sign in (-1, 1):
         found = candidates(sign * chances, sign * example.signal.astype(float), example.rate_hz)
         if found:
@@ -78,8 +98,8 @@ def _rows(example: Example, random: Generator) -> Iterator[tuple[NDArray[Any], .
                 constant + multiple * (sign * sizes[at] / usual).clip(0, _MOST_SIZE)
                 for (constant, multiple), sizes in ((_MISSED, lost), (_FALSE, lifted))
             )
-            false *= 0.5 / (1.05 - found.densities[kept]) ** _CROWDING
+            false *= 0.5 * worth / (1.05 - found.densities[kept]) ** _CROWDING
             # Each example weighs about the same, however much of it clipped.
             share = len(found.places) / len(at) / max(np.count_nonzero(example.marks), len(found.places) / 8)
-            is_marked = example.marks[at] == sign
+            is_marked = _damaged(example.marks == sign, sign * lost > shoulder)[at]
             yield found.features.T[kept], is_marked, share * np.where(is_marked, missed, false)

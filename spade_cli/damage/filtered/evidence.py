@@ -77,14 +77,15 @@ def _refitted(passage: Passage, response: Response, cells: Indices) -> Response:
 
 
 def _continued(passage: Passage, tops: Tops, plain: Floats) -> tuple[Response, Floats] | None:
-    """The filter that was found last, fitted a little further, if it still holds. That saves most of the work."""
+    """The filter that was found last, fitted further, if it still holds. That saves most of the work."""
     margin = _OVER_SHARED * tops.sizes
     earlier = next((step.model for step in passage.known if isinstance(step.model, Response)), None)
-    if earlier and (before := tops.costs(earlier)).sum() < (plain - margin).sum():
-        further = tops.fitted(earlier, _FURTHER_STEPS)
-        if np.sum((after := tops.costs(further)) + margin - before) > 0:
-            return further, after
-    return None
+    if not earlier or (before := tops.costs(earlier)).sum() >= (plain - margin).sum():
+        return None
+    if cheapest_path(np.array([before, plain]), _SWITCH * float(tops.sizes.mean())).any():
+        return None  # another take begins
+    further = tops.fitted(earlier, _FURTHER_STEPS)
+    return (further, after) if np.sum((after := tops.costs(further)) + margin - before) > 0 else None
 
 
 def _candidates(passage: Passage, tops: Tops, places: Indices) -> list[tuple[Response, Floats]]:
