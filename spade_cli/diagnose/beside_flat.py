@@ -8,8 +8,8 @@ import numpy as np
 
 from spade_cli.arrays import Floats, Indices, Marks, marked_places
 
-SHARE = 0.25  # marks that flat tops lack, as a share of theirs, from which the marker takes over
-_BRIEF = 6  # and so many more, before the marker reads on
+SHARE = 0.25  # marks that flat tops lack, as a share of theirs, from which the marker reads on
+_BRIEF = 6  # and so many more
 _DITHER = 0.005  # of the height: hiss and dither spread a flat top no further
 _PILE_DEPTHS, _PILED = (0.006, 0.015, 0.04, 0.1), 5.0  # as shares of the height; in standard deviations
 

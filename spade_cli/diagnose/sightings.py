@@ -10,7 +10,7 @@ import numpy as np
 
 from spade_cli.arrays import Chances, Floats, Marks, Mask, quantile, runs_of, sliced, spans_of, widened
 from spade_cli.damage.passage import Passage, cheapest_path
-from spade_cli.diagnose.beside_flat import SHARE, unrippled
+from spade_cli.diagnose.beside_flat import unrippled
 from spade_cli.marker.ceiling import marks_from
 
 FAINTEST = 0.2  # a confidence under which a sighting is forgotten
@@ -27,7 +27,9 @@ _STEADY = 1.5  # between high and low tops; higher lets a sound's own crests pas
 _UNSTEADY = 0.5  # what is left of the evidence beyond that
 _PLAIN = 0.98  # a chance that leaves no doubt
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
-_BESIDE = 0.35  # a chance; lower finds more summed microphones, and takes more flat tops for them
+# The marker takes over from flat tops if it adds this share to their marks, with at least this chance.
+# Lower ones find more summed microphones, and take more plain clipping for them.
+_ADDED, _BESIDE = 0.2, 0.25
 _AROUND_FLAT_S = 0.2  # further from flat tops, another take may have another ceiling
 _SWITCH = 2.0  # cells that must speak for it, to change between exact marks and the marker's
 # Where overloads are plain to see, a faint one is likelier to be clean sound. So a cell counts if its odds
@@ -57,9 +59,9 @@ def sightings(passage: Passage) -> list[Sighting]:
         is_near = np.repeat(widened(flat > 0, passage.cells_in(_AROUND_FLAT_S)), cell)[: len(signal)]
         is_beside &= (marks_from(chances * is_near, signal, passage.rate_hz) != 0) | ~is_near
     beside = np.add.reduceat(is_beside, starts, dtype=int)
-    surplus = beside - SHARE * flat
+    surplus = beside - _ADDED * flat
     seen = _counting_cells(sizes, passage) | (flat > 0)
-    votes = seen * surplus / (1 + beside + SHARE * flat)
+    votes = seen * surplus / (1 + beside + _ADDED * flat)
     if flat.any():
         seen &= cheapest_path(np.array([0 * votes, -votes]), _SWITCH) == 1
 

@@ -15,7 +15,7 @@ from spade_cli.npz import read_npz
 
 WEIGHTS = Path(__file__).with_name("ceiling_weights.npz")
 # Log-odds from which a sample is marked: lower ones leave fewer tops in, and lift more whole crests.
-_LEAST_ODDS, _HOLE_ODDS = 0.0, -1.2  # anywhere, and between two such marks
+_LEAST_ODDS, _HOLE_ODDS = 0.0, -0.9  # anywhere, and between two such marks
 _BATCH = 2048  # samples, which stay in the processor's cache
 
 

@@ -23,7 +23,7 @@ _TILT = (-0.4, -1.6, -1.0)  # their weights
 _LEAK_HZ = 0.5  # a low-cut far under this would ring for longer than any block, and counts as none
 _TABLE_SIZE = 2048  # frequencies at which a long transform's tone is computed; it is smooth between them
 # What a low-cut took under this stays lost. Lower keeps the tops more level, until rumble swamps them.
-_LOST_HZ, _LOST_SHARE_OF_CORNER = 6.0, 0.1
+_LOST_HZ, _LOST_SHARE_OF_CORNER = 6.0, 0.05
 
 
 def fast_size(least: int) -> int:
