@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-LARGE_FLAGS ?= --steps 6400 --examples 20000
+LARGE_FLAGS ?= --steps 6400
 KERNEL := $(addprefix spade_cli/solvers/native/,*.cpp *.hpp CMakeLists.txt)
 
 .PHONY: demo test lint sanitize dist check-dist check-wheel check-arm64 bench pictures clean
-.PHONY: train train-learned train-large train-marker training-tools
+.PHONY: train train-learned train-large train-marker train-ceiling training-tools
 
 demo: $(INSTALLED)
 	mkdir -p build
@@ -61,7 +61,7 @@ pictures: $(INSTALLED)
 	$(BIN)/python docs/pictures/redraw.py
 
 # CORPUS is a folder of clean recordings, laid out as docs/how-it-works/learned-stage.md says. Run it again to resume.
-train: train-learned train-large train-marker
+train: train-learned train-large train-marker train-ceiling
 
 train-learned: training-tools
 	$(BIN)/python -m training "$(CORPUS)" build/training $(TRAIN_FLAGS)
@@ -75,6 +75,11 @@ train-large: training-tools
 train-marker: training-tools
 	$(BIN)/python -m training.marker "$(CORPUS)" build/marker $(MARKER_FLAGS)
 	cp build/marker/weights.npz spade_cli/marker/weights.npz
+
+# It learns from the package's marker, so it follows that.
+train-ceiling: training-tools
+	$(BIN)/python -m training.ceiling "$(CORPUS)" build/ceiling $(CEILING_FLAGS)
+	cp build/ceiling/weights.npz spade_cli/marker/ceiling_weights.npz
 
 training-tools: $(INSTALLED)
 	$(if $(CORPUS),,$(error name a folder of recordings: make $(MAKECMDGOALS) CORPUS=FOLDER))

@@ -33,6 +33,7 @@ class Passage:
     may_be_curved: bool = False  # whatever the marker sees
     may_leap: bool = False
     is_undone: bool = False  # by a step, which may have left the tops' level wandering
+    is_viewed: bool = False  # the chances are those of the sound with a known filter undone
     known: tuple[Step, ...] = ()  # found elsewhere in the recording, latest first
     each: Map = map  # for the marker's work
 

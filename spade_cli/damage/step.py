@@ -64,4 +64,3 @@ class Finding(NamedTuple):
     gain: float  # in nats for each sample that it was judged on; of two that overlap, the greater wins
     doubt: str | None = None  # a sentence, if it needs --repair or a similar finding elsewhere
     channels: tuple[int, ...] | None = None  # of the passage, if not all
-    is_as_known: bool = False  # the step is the latest known one of its kind, or differs little from it

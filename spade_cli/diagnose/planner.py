@@ -123,12 +123,11 @@ class Planner(NamedTuple):
             return []
         samples, exact, _ = step.undo(passage.samples, passage.exact)
         chances = read_on(replace(passage, samples=samples, exact=exact), first, spreads=True)
-        passage = replace(passage, chances=chances[:, None])
+        passage = replace(passage, chances=chances[:, None], is_viewed=True)
         seen = self._sightings(passage)
         passage = replace(passage, suspect=_mask(passage, [sighting.cells for sighting in seen]))
-        findings = (one for one in _best(self._findings(passage, chain)) if one.is_as_known)
-        undone = (self._undone(passage, chain, finding, seen, is_read=True) for finding in findings)
-        return [leaf for each in undone for leaf in self._judged(*each)]
+        findings = self._replace(kinds=(step.repair,))._findings(passage, chain)
+        return [self._undone(passage, chain, finding, seen)[:2] for finding in findings]
 
     def _judged(self, passage: Passage, chain: Chain, seen: list[Sighting] | None = None) -> Iterator[Leaf]:
         """Parts of a passage of one channel, each with the steps that lead to it and none left to find."""
@@ -179,15 +178,9 @@ class Planner(NamedTuple):
         )
 
     def _undone(
-        self,
-        passage: Passage,
-        chain: Chain,
-        finding: Finding,
-        seen: Sequence[Sighting] = (),
-        *,
-        is_read: bool = False,
+        self, passage: Passage, chain: Chain, finding: Finding, seen: Sequence[Sighting] = ()
     ) -> tuple[Passage, Chain, list[Sighting] | None]:
-        """With the sightings in the result, if it took them. If `is_read`, the chances are of that result."""
+        """With the sightings in the result, if it took them."""
         step, part = finding.step, passage.part(finding.cells)
         context = step.margin_frames + 2 * part.cell
         own = slice(max(part.frames.start - context, 0), part.frames.stop + context)
@@ -196,12 +189,7 @@ class Planner(NamedTuple):
         part = replace(part, is_undone=True, samples=samples, exact=exact, chances=_no_chances(exact))
         confidence, seen_again = _DOUBTFUL if finding.doubt else np.inf, None
         if step.marks_again:  # it was fitted to the marker's output, and is no surer than that
-            chances = (
-                passage.chances
-                if is_read
-                else read_on(part, _mask(part, [part.cells]), spreads=False)[:, None]
-            )
-            part = replace(part, chances=chances)
+            part = replace(part, chances=passage.chances if passage.is_viewed else _read_again(part))
             seen_again = self._sightings(part) if is_steady(part) else None
             # Undoing a true filter makes the tops plainer, so a sighting that vanishes was none.
             # Under a moving ceiling there is no telling, and a faint one does not count.
@@ -217,6 +205,10 @@ class Planner(NamedTuple):
             by_marker=step.marks_again,
         )
         return part, longer, seen_again
+
+
+def _read_again(passage: Passage) -> Chances:
+    return read_on(passage, _mask(passage, [passage.cells]), spreads=False)[:, None]
 
 
 def _no_chances(marks: Marks) -> Chances:

@@ -6,6 +6,7 @@ Each feature is scaled to about ±1.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +61,12 @@ def candidates(chances: Chances, signal: Floats, rate_hz: int) -> Candidates | N
     values, peaks = ((x / unit).clip(-9, 9).astype(np.float32) for x in (signal[places], highest))
     traces = _Traces(places, places // step, own, values)
     densities = _densities(chances, step)[traces.steps]
-    rows = (
-        3 * densities - 1,
-        *_of_neighbours(traces, chances),
-        *_of_ceilings(traces, _Traces(*(x[in_top] for x in traces))),
-        *_of_surroundings(traces, chances, peaks, step),
-        np.log2(rate_hz / 24000),
-        _noisiness(signal, places, rate_hz),
+    rows = chain(
+        [3 * densities - 1],
+        _of_neighbours(traces, chances),
+        _of_ceilings(traces, _Traces(*(x[in_top] for x in traces))),
+        _of_surroundings(traces, chances, peaks, step),
+        [np.log2(rate_hz / 24000), _noisiness(signal, places, rate_hz)],
     )
     features = np.empty((FEATURES, len(places)), np.float32)
     for row, feature in zip(features, rows, strict=True):

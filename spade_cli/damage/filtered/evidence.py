@@ -27,7 +27,7 @@ _TAIL_FLOOR = 1e-5  # of the peak: smaller changes are dropped, so that sound fa
 
 
 def find_filters(passage: Passage) -> Iterator[Finding]:
-    passage = seen_through_bands(passage)
+    passage = passage if passage.is_viewed else seen_through_bands(passage)
     suspect = passage.suspect[sliced(passage.cells)]
     if not suspect.any():
         return
@@ -42,6 +42,8 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
 
     plain = tops.costs(Response.of(passage.rate_hz))
     continued = _continued(passage, tops, plain)
+    if passage.is_viewed and not continued:
+        return
     candidates = [continued] if continued else _candidates(passage, tops, places)
     responses, costs = zip(*candidates, strict=True)
     table = np.array([plain - _OVER_MARKS_ALONE / 4 * tops.sizes, *costs])
@@ -60,7 +62,7 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
             inside = (places >= span.start) & (places < span.stop)
             if inside.any():
                 gain = (plain - table[number])[inside].sum() / tops.sizes[inside].sum()
-                yield Finding(step, passage.cells[sliced(span)], float(gain), is_as_known=bool(continued))
+                yield Finding(step, passage.cells[sliced(span)], float(gain))
 
 
 def _refitted(passage: Passage, response: Response, cells: Indices) -> Response:
@@ -84,7 +86,7 @@ def _continued(passage: Passage, tops: Tops, plain: Floats) -> tuple[Response, F
         return None
     if cheapest_path(np.array([before, plain]), _SWITCH * float(tops.sizes.mean())).any():
         return None  # another take begins
-    further = tops.fitted(earlier, _FURTHER_STEPS)
+    further = tops.fitted(earlier, _FURTHER_STEPS - 1)
     return (further, after) if np.sum((after := tops.costs(further)) + margin - before) > 0 else None
 
 
