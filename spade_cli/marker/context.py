@@ -7,14 +7,14 @@ Each feature is scaled to about ±1.
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Chances, Floats, Indices, quantile, widened
 
-Values = NDArray[np.float32]
+Values = NDArray[np.floating[Any]]  # float32 where they are many
 
 FEATURES, OF_REGION = 49, 9  # the last so many are the same for all samples
 # The least chance that is looked at, and that of a sample which comes near the highest ones around it.
@@ -149,7 +149,7 @@ def _densities(chances: Chances, step: int) -> Values:
     return np.asarray(_remembered(shares) / _MEMORY.sum(), np.float32)
 
 
-def _remembered(by_step: Floats) -> Floats:
+def _remembered(by_step: NDArray[Any]) -> Floats:
     reach = len(_MEMORY) // 2
     return np.convolve(by_step, _MEMORY)[reach:-reach]
 

@@ -9,6 +9,7 @@ import signal
 import struct
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,12 @@ def stream(tmp_path, monkeypatch, capsys):
         with source.open() as stdin, target.open(mode) as stdout, monkeypatch.context() as patch:
             patch.setattr(sys, "stdin", stdin)
             patch.setattr(sys, "stdout", stdout)
+            earlier = set(threading.enumerate())
             status = run(["stream", *map(str, flags)])
+            # A reader that outlived its file would take bytes from the next one with that descriptor.
+            for thread in set(threading.enumerate()) - earlier:
+                if "_fill" in thread.name:
+                    thread.join(5)
         return subprocess.CompletedProcess(flags, status, target.read_bytes(), capsys.readouterr().err)
 
     return call

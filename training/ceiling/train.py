@@ -21,9 +21,8 @@ _KEPT = 400  # samples of each polarity of an example
 # The constants stand for the peak that a missed mark pins down, and for the reliable sample that is given up.
 _MISSED, _FALSE = (2.0, 24.0), (1.0, 4.0)
 # A false mark also costs in proportion to the share of the loss that the declipper leaves, within bounds.
-_LEFT, _USUAL_LEFT = (0.2, 0.8), 0.45
-_CLEAN, _CLEAN_BONUS = 0.02, 1.2  # with less noise than this share of the loss, it costs so much more
-_CROWDING = 1.4  # the power by which a false mark costs more as reliable samples get scarce
+_LEFT, _USUAL_LEFT = (0.3, 0.8), 0.45
+_CLEAN, _CLEAN_BONUS = 0.01, 3.0  # with less noise than this share of the loss, it costs so much more
 # Under a soft knee, what lost this much beside a top counts as clipped: of the usual loss, and of the noise.
 _SHOULDER, _OVER_NOISE = 0.02, 5.0
 _MOST_SIZE = 4  # of those two, in units of the usual loss
@@ -98,8 +97,8 @@ def _rows(example: Example, random: Generator) -> Iterator[tuple[NDArray[Any], .
                 constant + multiple * (sign * sizes[at] / usual).clip(0, _MOST_SIZE)
                 for (constant, multiple), sizes in ((_MISSED, lost), (_FALSE, lifted))
             )
-            false *= 0.5 * worth / (1.05 - found.densities[kept]) ** _CROWDING
+            false *= 0.5 * worth / (1.05 - found.densities[kept])  # reliable samples may be scarce
             # Each example weighs about the same, however much of it clipped.
-            share = len(found.places) / len(at) / max(np.count_nonzero(example.marks), len(found.places) / 8)
+            share = len(found.places) / len(at) / max(int(np.count_nonzero(example.marks)), len(found.places) / 8)
             is_marked = _damaged(example.marks == sign, sign * lost > shoulder)[at]
             yield found.features.T[kept], is_marked, share * np.where(is_marked, missed, false)

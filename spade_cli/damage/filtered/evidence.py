@@ -87,7 +87,8 @@ def _continued(passage: Passage, tops: Tops, plain: Floats) -> tuple[Response, F
     if cheapest_path(np.array([before, plain]), _SWITCH * float(tops.sizes.mean())).any():
         return None  # another take begins
     further = tops.fitted(earlier, _FURTHER_STEPS - 1)
-    return (further, after) if np.sum((after := tops.costs(further)) + margin - before) > 0 else None
+    gain = np.sum(before - (after := tops.costs(further)))
+    return None if gain > margin.sum() else (further, after) if gain > 0 else (earlier, before)
 
 
 def _candidates(passage: Passage, tops: Tops, places: Indices) -> list[tuple[Response, Floats]]:

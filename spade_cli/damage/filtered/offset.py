@@ -40,13 +40,13 @@ def _wander(signal: Floats, marks: Marks, step: int) -> Floats:
         wander = total / (count + _PULL_TO_ZERO * weights.mean())
         misses = abs(shifts - wander[steps])
         trust = weights / (1 + (misses / (3 * quantile(misses) + least_miss)) ** 2)
-    return np.interp(np.arange(len(signal)) / step - 0.5, np.arange(span), wander)
+    return np.asarray(np.interp(np.arange(len(signal)) / step - 0.5, np.arange(span), wander))
 
 
 def _smoothed(steps: Indices, values: Floats | Indices, width: int, span: int) -> Floats:
     reach = 4 * width
     bell = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
-    return np.convolve(np.bincount(steps, values, span), bell)[reach:-reach]
+    return np.asarray(np.convolve(np.bincount(steps, values, span), bell)[reach:-reach], float)
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

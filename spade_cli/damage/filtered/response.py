@@ -72,7 +72,7 @@ class Response:
         lost_hz = max(_LOST_HZ, _LOST_SHARE_OF_CORNER * LOW_HZ * self.weights[1] ** 0.5)
         lows = 1 + np.array(self.weights[:2], np.float32) @ integrators(size, self.rate_hz, lost_hz)
         gains, mean = lows * _tone(self, size), samples.mean(axis=0)  # a mean would ring at the ends
-        return _convolved(samples - mean, gains, size) + gains[0].real * mean
+        return np.asarray(_convolved(samples - mean, gains, size) + gains[0].real * mean)
 
     def applied(self, samples: Samples) -> Samples:
         size = fast_size(len(samples) + round(MARGIN_S * self.rate_hz))
