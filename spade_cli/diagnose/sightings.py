@@ -29,7 +29,7 @@ _PLAIN = 0.98  # a chance that leaves no doubt
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
 # The marker takes over from flat tops if it adds this share to their marks, with at least this chance.
 # Lower ones find more summed microphones, and take more plain clipping for them.
-_ADDED, _BESIDE = 0.2, 0.25
+_ADDED, _BESIDE = 0.15, 0.25
 _AROUND_FLAT_S = 0.2  # further from flat tops, another take may have another ceiling
 _SWITCH = 2.0  # cells that must speak for it, to change between exact marks and the marker's
 # Where overloads are plain to see, a faint one is likelier to be clean sound. So a cell counts if its odds

@@ -99,6 +99,8 @@ def _rows(example: Example, random: Generator) -> Iterator[tuple[NDArray[Any], .
             )
             false *= 0.5 * worth / (1.05 - found.densities[kept])  # reliable samples may be scarce
             # Each example weighs about the same, however much of it clipped.
-            share = len(found.places) / len(at) / max(int(np.count_nonzero(example.marks)), len(found.places) / 8)
+            share = (
+                len(found.places) / len(at) / max(int(np.count_nonzero(example.marks)), len(found.places) / 8)
+            )
             is_marked = _damaged(example.marks == sign, sign * lost > shoulder)[at]
             yield found.features.T[kept], is_marked, share * np.where(is_marked, missed, false)
