@@ -26,6 +26,7 @@ _FULL_TRUST_HZ = 16000  # at lower rates a top has few samples, and the marker e
 _STEADY = 1.5  # between high and low tops; higher lets a sound's own crests pass for a ceiling
 _UNSTEADY = 0.5  # what is left of the evidence beyond that
 _PLAIN = 0.98  # a chance that leaves no doubt
+_FIRM, _PAUSE_S = 0.96, 0.3  # a chance that holds a sighting's end across such a pause
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
 # The marker takes over from flat tops if it adds this share to their marks, with at least this chance.
 # Lower ones find more summed microphones, and take more plain clipping for them.
@@ -120,7 +121,11 @@ def _takes(seen: Mask, surest: Chances, passage: Passage) -> Iterator[range]:
         for part in spans_of(~passed):
             inside = np.flatnonzero(seen[own][sliced(part)]) + span.start + part.start
             if len(inside):
-                yield range(inside[0], inside[-1] + 1)
+                # A faint cell at either end, beyond a pause, is likelier the clean take beside it.
+                firm = inside[surest[inside] >= min(_FIRM, surest[inside].max() - 0.05)]
+                runs = spans_of(np.bincount(inside) > 0, longest_gap=passage.cells_in(_PAUSE_S))
+                kept = [run for run in runs if run.stop > firm[0] and run.start <= firm[-1]]
+                yield range(kept[0].start, kept[-1].stop)
 
 
 def _counting_cells(sizes: Chances, passage: Passage) -> Mask:

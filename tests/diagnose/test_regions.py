@@ -6,9 +6,11 @@ from overloading import RATE_HZ, repaired, stored
 from signals import drums, music, sdr_db, voice
 
 import spade_cli
+from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.simulate import Take
 from spade_cli.damage.simulate.responses import low_cut, low_pass
 from spade_cli.diagnose import mark_store
+from spade_cli.diagnose.sightings import sightings
 from spade_cli.marker import chances
 
 EDGE = RATE_HZ // 10
@@ -184,3 +186,21 @@ def test_a_filter_that_went_on_for_a_block_ends_with_its_take(kind):
     else:
         gain_db = sdr_db(second.ideal, restored) - sdr_db(second.ideal, recorded)
         assert gain_db > repaired(second.ideal, second.recorded).gain_db - 2
+
+
+def test_a_faint_top_beyond_a_pause_does_not_draw_a_sighting_into_the_next_take():
+    recorded = np.vstack([TAKES["coded"](take(seconds=1)).recorded, 0.7 * music(2, seed=1)])
+    seen = np.zeros(recorded.shape, np.float32)
+    seen[:RATE_HZ] = 0.99 * np.sign(recorded[:RATE_HZ]) * (abs(recorded[:RATE_HZ]) > 0.66)
+    seen[2 * RATE_HZ + 4000 :][:3] = 0.93
+    cells = range(-(-len(seen) // cell_frames(RATE_HZ)))
+    passage = Passage(
+        samples=recorded,
+        exact=np.zeros(seen.shape, np.int8),
+        chances=seen,
+        suspect=np.ones(len(cells), bool),
+        cells=cells,
+        rate_hz=RATE_HZ,
+        code=2**-15,
+    )
+    assert [round(at.cells.stop * passage.cell / RATE_HZ) for at in sightings(passage)] == [1]
