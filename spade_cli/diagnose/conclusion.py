@@ -9,11 +9,10 @@ import numpy as np
 from spade_cli.diagnose import trial
 from spade_cli.diagnose.flat.survey import Findings
 from spade_cli.diagnose.level import Level
-from spade_cli.diagnose.plan import Plan, Region, are_alike
+from spade_cli.diagnose.plan import WORTH_TELLING, Plan, Region, are_alike
 from spade_cli.diagnose.tally import Tally
 
 _POOLED = 0.33  # a confidence from which a region is accepted if a similar one is sure
-_WORTH_TELLING = 0.6  # a confidence from which a region that is left alone is called doubtful
 _LONGEST_PAUSE_S = 10.0  # between similar regions that are reported as one level
 _TALLIED_SAMPLES = 1 << 18
 _NOT_ASKED = "It has plain clipping, but --repair does not name that kind."
@@ -23,7 +22,7 @@ def concluded(
     plan: Plan, regions: list[Region], flat_levels: Sequence[Level], kinds: Collection[str]
 ) -> Plan:
     regions = sorted(_pooled(regions, kinds), key=lambda region: region.frames.start)
-    doubtful = tuple(at for at in regions if at.doubt and not 0 < at.confidence < _WORTH_TELLING)
+    doubtful = tuple(at for at in regions if at.doubt and not 0 < at.confidence < WORTH_TELLING)
     plan = replace(plan, regions=tuple(at for at in regions if not at.doubt), doubtful=doubtful)
     tally, size = Tally(plan.rate_hz, plan.channels), _TALLIED_SAMPLES // plan.channels
     for start in range(0, plan.frames, size):

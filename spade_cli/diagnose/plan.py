@@ -15,6 +15,7 @@ from spade_cli.diagnose.stretches import Stretch
 
 Verdict = Literal["clipped", "doubtful", "clean"]
 
+WORTH_TELLING = 0.6  # a confidence from which a region that is left alone is called doubtful
 _ALIKE = 1.25  # levels within this factor are taken for one overload's
 
 

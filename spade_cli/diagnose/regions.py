@@ -12,7 +12,7 @@ from spade_cli.damage.passage import Passage, cheapest_path
 from spade_cli.damage.step import LevelKind, Step
 from spade_cli.diagnose import trial
 from spade_cli.diagnose.mark_store import MarkStore
-from spade_cli.diagnose.plan import Region
+from spade_cli.diagnose.plan import WORTH_TELLING, Region
 from spade_cli.diagnose.sightings import marks_of
 
 _MOVING = 1.3  # between the high and the low tops of a region
@@ -45,6 +45,8 @@ def regions_of(passage: Passage, chain: Chain, block: Block, store: MarkStore) -
     is_plausible = trial.is_plausible(samples, marks, passage.rate_hz, by_marker=chain.by_marker)
     if chain.by_marker and not (is_plausible or chain.steps) and passage.exact[seen].any():
         yield from regions_of(passage, Chain(chain.channels), block, store)  # its flat tops may still pass
+        return
+    if not chain.confidence or (chain.confidence < WORTH_TELLING and not is_plausible):
         return
     confidence = chain.confidence if is_plausible else 0
     changes = _level_changes(hit // cell, abs(samples[hit, 0])) if chain.by_marker and not chain.steps else []

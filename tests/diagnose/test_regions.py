@@ -204,3 +204,14 @@ def test_a_faint_top_beyond_a_pause_does_not_draw_a_sighting_into_the_next_take(
         code=2**-15,
     )
     assert [round(at.cells.stop * passage.cell / RATE_HZ) for at in sightings(passage)] == [1]
+
+
+@pytest.mark.parametrize(
+    ("confidence", "is_plausible", "count"), [(0, True, 0), (0.3, False, 0), (0.8, False, 1)]
+)
+def test_a_faint_sighting_that_fails_is_not_even_doubtful(monkeypatch, confidence, is_plausible, count):
+    monkeypatch.setattr("spade_cli.diagnose.trial.is_plausible", lambda *_, **__: is_plausible)
+    monkeypatch.setattr("spade_cli.diagnose.planner.FINDERS", ())
+    monkeypatch.setattr("spade_cli.diagnose.planner.sightings", lambda passage: [(passage.cells, confidence)])
+    found = spade_cli.analyze(stored(TAKES["coded"](take(seconds=1)).recorded), RATE_HZ)
+    assert len(found.doubtful_events) == count
