@@ -73,6 +73,15 @@ def widened(values: NDArray[Any], reach: int) -> NDArray[Any]:
     return greatest
 
 
+def smoothed(values: NDArray[Any], kernel: Floats) -> Floats:
+    """Convolved with a kernel of odd length, in place of each value, even if the kernel is the longer.
+
+    >>> smoothed(np.array([0, 2]), np.array([0.25, 0.5, 0.25]))
+    array([0.5, 1. ])
+    """
+    return np.asarray(np.convolve(values, kernel)[len(kernel) // 2 :][: len(values)], float)
+
+
 def overlap(one: range, other: range) -> range:
     return range(max(one.start, other.start), min(one.stop, other.stop))
 

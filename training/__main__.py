@@ -5,11 +5,11 @@ from pathlib import Path
 import click
 import torch
 
-from training.corpus import FOLDERS, Corpus
+from training.corpus import Corpus, to_train_on
 from training.examples import FOR_LARGE, FOR_SMALL, draw_examples
 from training.train import train
 
-_NEW_PER_STEP = 2  # examples; each is then drawn a few times. With fewer, they are learned by heart
+_NEW_PER_STEP = 2  # examples; with fewer each is drawn more often, and more take longer
 
 
 @click.command()
@@ -30,9 +30,7 @@ def main(
     """
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
-    seen, unseen = Corpus(corpus, held_out=False), Corpus(corpus, held_out=True)
-    if not any(map(seen.has, FOLDERS)):
-        raise click.UsageError(f"{corpus} has no recordings in folders named {', '.join(FOLDERS)}")
+    seen, unseen = to_train_on(corpus), Corpus(corpus, held_out=True)
     folder.mkdir(parents=True, exist_ok=True)
     curriculum = FOR_LARGE if large else FOR_SMALL
     train(

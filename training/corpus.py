@@ -3,6 +3,7 @@
 import zlib
 from pathlib import Path
 
+import click
 import numpy as np
 import soundfile as sf
 import soxr
@@ -40,6 +41,14 @@ class Corpus:
 
     def pick(self, random: Generator, folder: str) -> Path:
         return self._files[folder][random.choice(len(self._files[folder]), p=self._chances[folder])]
+
+
+def to_train_on(root: Path) -> Corpus:
+    """The recordings that are not held out. A folder without any is refused."""
+    seen = Corpus(root, held_out=False)
+    if not any(map(seen.has, FOLDERS)):
+        raise click.UsageError(f"{root} has no recordings in folders named {', '.join(FOLDERS)}")
+    return seen
 
 
 def excerpt(random: Generator, path: Path, rate_hz: int, length: int, speed: float) -> Sound:

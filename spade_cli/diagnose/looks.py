@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Chances, Floats, Indices, Marks, Mask, marked_places, spans_of, widened
+from spade_cli.arrays import Chances, Floats, Indices, Marks, Mask, marked_places, smoothed, spans_of, widened
 from spade_cli.blocks import Block
 from spade_cli.damage.filtered.bands import HINT, is_narrow
 from spade_cli.damage.leaps import has_leaps
@@ -147,7 +147,7 @@ def read_on(passage: Passage, first: Mask, *, spreads: bool) -> Chances:
             off_flat, flat = abs(found[own])[~is_flat[own]], np.count_nonzero(is_flat[own])
             surest[place] = off_flat.max(initial=0)
             surplus[place] = worth_reading(int(np.count_nonzero(off_flat > 0.5)), int(flat))
-        nearby = np.convolve(surplus, np.ones(2 * reach + 1))[reach:-reach]
+        nearby = smoothed(surplus, np.ones(2 * reach + 1))
         is_seen = (surest > _READ_ON) & (surplus > 0) & ((nearby > 0) | ~widened(surplus < 0, reach // 4))
         is_loud |= swings > _QUIETER * swings[is_seen].min(initial=np.inf)  # a quiet take beside a loud one
         wanted = (

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Chances, Floats, Indices, quantile, widened
+from spade_cli.arrays import Chances, Floats, Indices, quantile, smoothed, widened
 
 Values = NDArray[np.floating[Any]]  # float32 where they are many
 
@@ -112,7 +112,7 @@ def _ceiling(steps: Indices, moments: Floats, sizes: Floats, span: int) -> Value
     trust = weights = np.minimum(sizes, np.sqrt(sizes))  # a long top errs as a whole
     for _ in range(2):
         weighted = trust * moments
-        sums = np.array([_remembered(np.bincount(steps, x, span)) for x in weighted])
+        sums = np.array([smoothed(np.bincount(steps, x, span), _MEMORY) for x in weighted])
         usual = 0.02 * trust.max() * weighted.sum(axis=1, keepdims=True) / trust.sum()  # for where no top is
         ceiling, power = (sums + usual)[1:] / (sums + usual)[0]
         misses = abs(moments[1] - ceiling[steps])
@@ -146,12 +146,7 @@ def _noisiness(signal: Floats, places: Indices, rate_hz: int) -> float:
 
 def _densities(chances: Chances, step: int) -> Values:
     shares = np.add.reduceat(abs(chances), np.arange(0, len(chances), step)) / step
-    return np.asarray(_remembered(shares) / _MEMORY.sum(), np.float32)
-
-
-def _remembered(by_step: NDArray[Any]) -> Floats:
-    reach = len(_MEMORY) // 2
-    return np.convolve(by_step, _MEMORY)[reach:-reach]
+    return np.asarray(smoothed(shares, _MEMORY) / _MEMORY.sum(), np.float32)
 
 
 def _run_starts(places: Indices) -> Indices:

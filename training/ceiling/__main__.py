@@ -8,7 +8,7 @@ import torch
 
 from training.ceiling.examples import Example, draw_examples
 from training.ceiling.train import train
-from training.corpus import FOLDERS, Corpus
+from training.corpus import to_train_on
 
 _SHARD_EXAMPLES = 50
 
@@ -25,9 +25,7 @@ def main(corpus: Path, folder: Path, examples: int, steps: int, seed: int) -> No
     FOLDER also keeps the examples, so the same command resumes an interrupted run.
     """
     torch.set_num_threads(1)
-    seen = Corpus(corpus, held_out=False)
-    if not any(map(seen.has, FOLDERS)):
-        raise click.UsageError(f"{corpus} has no recordings in folders named {', '.join(FOLDERS)}")
+    seen = to_train_on(corpus)
     folder.mkdir(parents=True, exist_ok=True)
     drawn: list[Example] = []
     for first in range(0, examples, _SHARD_EXAMPLES):

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 import torch
 
-from training.corpus import FOLDERS, Corpus
+from training.corpus import Corpus, to_train_on
 from training.marker.examples import SHARD_EXAMPLES, write_shard
 from training.marker.train import train
 
@@ -24,9 +24,7 @@ def main(corpus: Path, folder: Path, minutes: float, examples: int, seed: int) -
     """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    seen, unseen = Corpus(corpus, held_out=False), Corpus(corpus, held_out=True)
-    if not any(map(seen.has, FOLDERS)):
-        raise click.UsageError(f"{corpus} has no recordings in folders named {', '.join(FOLDERS)}")
+    seen, unseen = to_train_on(corpus), Corpus(corpus, held_out=True)
     folder.mkdir(parents=True, exist_ok=True)
     names = ["held-out-0", *(f"train-{number}" for number in range(-(-examples // SHARD_EXAMPLES)))]
     for number, name in enumerate(names):

@@ -6,7 +6,7 @@ Without it the peaks come out too low. But it shows in the tops, which then wand
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Indices, Marks, Samples, quantile, runs_of
+from spade_cli.arrays import Floats, Indices, Marks, Samples, quantile, runs_of, smoothed
 
 _STEP_S = 0.005
 _SMOOTHING_STEPS = 3  # the offset's: fewer follow a higher low-cut, and the ripple too
@@ -46,7 +46,7 @@ def _wander(signal: Floats, marks: Marks, step: int) -> Floats:
 def _smoothed(steps: Indices, values: Floats | Indices, width: int, span: int) -> Floats:
     reach = 4 * width
     bell = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
-    return np.asarray(np.convolve(np.bincount(steps, values, span), bell)[reach:-reach], float)
+    return smoothed(np.bincount(steps, values, span), bell)
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:
