@@ -39,7 +39,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(train, "_BATCH", 1)
     monkeypatch.setattr(train, "_CROP_FRAMES", 512)
     monkeypatch.setattr(train, "_SAVE_STEPS", 2)
-    monkeypatch.setattr(train, "time", SimpleNamespace(monotonic=count(step=60).__next__))  # a minute a look
+    monkeypatch.setattr(train, "time", SimpleNamespace(process_time=count(step=60).__next__))  # in seconds
     monkeypatch.setattr(torch, "set_flush_denormal", lambda _: None)  # it would outlast this test
     weights = tmp_path / "run" / "weights.npz"
 

@@ -16,7 +16,8 @@ from training.marker.train import train
 @click.option("--minutes", type=click.FloatRange(0), default=130, show_default=True, help="Of training.")
 @click.option("--examples", type=click.IntRange(1), default=40000, show_default=True, help="60 kB each.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def main(corpus: Path, folder: Path, minutes: float, examples: int, seed: int) -> None:
+@click.option("--further", is_flag=True, help="Start from the package's weights, not from chance.")
+def main(corpus: Path, folder: Path, minutes: float, examples: int, seed: int, further: bool) -> None:
     """Train the marker on the clean recordings in CORPUS, and write FOLDER/weights.npz.
 
     FOLDER also keeps the examples and a checkpoint, so the same command resumes an interrupted run. A second
@@ -32,7 +33,7 @@ def main(corpus: Path, folder: Path, minutes: float, examples: int, seed: int) -
             click.echo(f"making {path.name}")
             write_shard(path, seen if number else unseen, [seed, number])
     if minutes:
-        train(folder, minutes=minutes, seed=seed, say=click.echo)
+        train(folder, minutes=minutes, seed=seed, further=further, say=click.echo)
 
 
 if __name__ == "__main__":

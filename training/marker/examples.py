@@ -23,14 +23,15 @@ _TAIL_FRAMES = 1024
 _FRAMES = _LEAD_FRAMES + EXAMPLE_FRAMES + _TAIL_FRAMES
 _ROUTES_PER_SOUND = 2
 _SOUNDS = {
-    "speech": 0.4,
-    "music": 0.19,
-    "arranged": 0.15,
-    "drums": 0.03,
-    "other": 0.05,
-    "voice": 0.02,
-    "synthesiser": 0.11,
-    "data": 0.03,
+    "speech": 0.36,
+    "music": 0.23,
+    "arranged": 0.12,
+    "drums": 0.06,
+    "other": 0.04,
+    "voice": 0.01,
+    "synthesiser": 0.1,
+    "band": 0.04,
+    "data": 0.02,
     "amplifier": 0.02,
 }
 _SPEECH_RATES_HZ = {8000: 0.06, 16000: 0.5, 22050: 0.06, 32000: 0.03, 44100: 0.1, 48000: 0.25}
@@ -82,6 +83,11 @@ def _sound(random: Generator, corpus: Corpus, kind: str, rate_hz: int, bed: Samp
     if kind == "synthesiser":
         wave, sloped = lookalikes.synthesiser(random, rate_hz, _FRAMES)
         return wave[:, None], sloped
+    if kind == "band":  # a synthesiser in front of drums and other sound
+        wave, sloped = lookalikes.synthesiser(random, rate_hz, _FRAMES)
+        played = Take.of(wave[:, None], rate_hz, random).over(bed, random.uniform(-30, -6))
+        drums = recorded_scene(random, corpus, "drums", rate_hz)
+        return played.over(drums, random.uniform(-24, 0)).recorded, sloped
     if kind == "data":
         return lookalikes.data_signal(random, rate_hz, _FRAMES)[:, None], False
     if kind == "amplifier":  # distorted on purpose, heard through its cabinet, within a mix

@@ -5,13 +5,14 @@ from numpy.random import Generator
 
 from training.synthetic import Wave, log_uniform
 
-_STEEP = ("pulse", "square", "ringing square", "shift register", "steps")
-_SLOPED = ("saw", "ringing saw", "triangle", "FM", "sine", "organ")
+_STEEP = ("pulse", "square", "ringing square", "shift register", "steps", "filtered square")
+_SLOPED = ("saw", "ringing saw", "triangle", "FM", "sine", "organ", "filtered saw")
 
 
 def synthesiser(random: Generator, rate_hz: int, length: int) -> tuple[Wave, bool]:
     """One to three voices, and whether all have slopes from which a clipped peak could be rebuilt."""
-    shapes = random.choice([*_STEEP, *_SLOPED, "pulse", "square", "FM", "FM"], random.choice([1, 1, 1, 2, 3]))
+    common = ("pulse", "square", "FM", "FM", "filtered square", "filtered square", "filtered saw")
+    shapes = random.choice([*_STEEP, *_SLOPED, *common], random.choice([1, 1, 1, 2, 3]))
     voices = [_voice(random, str(shape), rate_hz, length) * random.uniform(0.4, 1) for shape in shapes]
     return np.sum(voices, axis=0), all(shape in _SLOPED for shape in shapes)
 
@@ -32,7 +33,8 @@ def _voice(random: Generator, shape: str, rate_hz: int, length: int) -> Wave:
         np.arange(length) / rate_hz / log_uniform(random, 0.07, 0.8) + random.random(), 1
     )
     note = note.astype(int)
-    pitches_hz = log_uniform(random, 45, 900) * 2 ** random.uniform(-0.6, 0.6, note[-1] + 1)
+    key_hz = log_uniform(random, 30, 200) if "filtered" in shape else log_uniform(random, 45, 900)
+    pitches_hz = key_hz * 2 ** random.uniform(-0.6, 0.6, note[-1] + 1)
     turns = np.cumsum(pitches_hz[note]) / rate_hz
     decay = np.exp(-progress * random.uniform(0.5, 5))
     envelope = [
@@ -63,6 +65,12 @@ def _oscillator(random: Generator, shape: str, turns: Wave, most_harmonics: int)
         return np.sin(angle + log_uniform(random, 0.2, 4) * np.sin(ratio * angle))
     if shape == "sine":
         return np.sin(angle)
+    if "filtered" in shape:  # a bass: through a resonant low-pass of one to four poles
+        numbers = np.arange(1, min(max(most_harmonics, 1), 120) + 1, 2 if shape == "filtered square" else 1)
+        s = 1j * numbers / log_uniform(random, 1.2, 25)
+        gains = (1 + s / log_uniform(random, 0.4, 4) + s**2) ** -random.choice([0.5, 1, 2]) / numbers
+        table = (np.exp(1j * np.outer(np.linspace(0, 2 * np.pi, 2049), numbers)) @ gains).imag
+        return np.interp(phase * 2048, np.arange(2049), table / np.abs(table).max())
     count = min(int(random.integers(3, 7 if shape == "organ" else 40)), max(most_harmonics, 1))
     numbers = np.arange(1, count + 1, 2 if shape == "ringing square" else 1)
     levels = (random.uniform(0, 1, len(numbers)) if shape == "organ" else 1) / numbers

@@ -10,14 +10,18 @@ from numpy.random import Generator
 from torch import Tensor
 
 from spade_cli.marker.features import features
+from spade_cli.marker.network import WEIGHTS
+from spade_cli.npz import read_npz
 from training.marker.examples import EXAMPLE_FRAMES, SHARD_EXAMPLES
 from training.marker.network import Marker
 from training.optimiser import Soap
 
-_BATCH, _CROP_FRAMES = 16, 5120  # a longer crop shows more context; more crops show more routes
+_BATCH, _CROP_FRAMES = 24, 5120  # a longer crop shows more context; more crops show more routes
+_AT_ONCE = 6  # crops, which stay in the processor's cache
 _LEARNING_RATE = 2.5e-3
+_FURTHER_LEARNING_RATE = 1.2e-3  # from finished weights; higher undoes more of them first
 _WARM_UP_STEPS = 150
-_DECAY_SHARE = 0.65  # of the run, at its end
+_DECAY_SHARE = 0.8  # of the run, at its end
 _AVERAGED_STEPS = 300
 _SAVE_STEPS = 500
 _HALF_WEIGHT_SHARE = 0.3  # a crop with this share marked counts half as much as a clean one
@@ -58,8 +62,8 @@ def _loss(logits: Tensor, marks: Tensor) -> Tensor:
     return (weights * entropies.mean(1)).mean()
 
 
-def train(folder: Path, *, minutes: float, seed: int, say: Callable[[str], None]) -> None:
-    """Writes folder/weights.npz as it goes. `minutes` counts over all resumptions."""
+def train(folder: Path, *, minutes: float, seed: int, further: bool, say: Callable[[str], None]) -> None:
+    """Writes folder/weights.npz as it goes. `minutes` of the processor's time count over all resumptions."""
     torch.manual_seed(seed)
     model, average = Marker(), Marker()
     optimiser, step, spent_s = Soap(model.parameters()), 0, 0.0
@@ -68,33 +72,37 @@ def train(folder: Path, *, minutes: float, seed: int, say: Callable[[str], None]
         weights, averaged, optimiser.state, step, spent_s = torch.load(checkpoint)
         model.load_state_dict(weights)
         average.load_state_dict(averaged)
+    elif further:
+        model.load_state_dict({name: torch.tensor(array) for name, array in read_npz(WEIGHTS).items()})
+    rate = _FURTHER_LEARNING_RATE if further else _LEARNING_RATE
     seen, unseen = _Examples(folder, "train-*.npz"), _Examples(folder, "held-out-*.npz")
-    random, start_s, losses = np.random.default_rng([seed, step]), time.monotonic() - spent_s, []
+    random, start_s, losses = np.random.default_rng([seed, step]), time.process_time() - spent_s, []
     left = 1.0
     while left > 0:
         step += 1
-        inputs, marks = seen.batch(random)
-        loss = _loss(model(inputs), marks)
         model.zero_grad()
-        loss.backward()
+        for inputs, marks in zip(*(whole.split(_AT_ONCE) for whole in seen.batch(random)), strict=True):
+            loss = _loss(model(inputs), marks)
+            (loss * len(marks) / _BATCH).backward()
+            losses.append(loss.item())
         torch.nn.utils.clip_grad_norm_(model.parameters(), 0.5)
-        left = 1 - (time.monotonic() - start_s) / (60 * minutes)
-        optimiser.step(_LEARNING_RATE * min(step / _WARM_UP_STEPS, 1, max(left, 0) / _DECAY_SHARE))
+        left = 1 - (time.process_time() - start_s) / (60 * minutes)
+        optimiser.step(rate * min(step / _WARM_UP_STEPS, 1, max(left, 0) / _DECAY_SHARE))
         with torch.no_grad():
             for mean, weight in zip(average.parameters(), model.parameters(), strict=True):
                 mean.lerp_(weight, max(1 / _AVERAGED_STEPS, min(10 / step, 1)))
-        losses.append(loss.item())
         if step % _SAVE_STEPS == 0 or left <= 0:
-            spent_s = time.monotonic() - start_s
+            spent_s = time.process_time() - start_s
             state = (model.state_dict(), average.state_dict(), optimiser.state, step, spent_s)
             torch.save(state, folder / "unfinished.pt")
             (folder / "unfinished.pt").replace(checkpoint)
             export(average, folder / "weights.npz")
             seen.refresh()
             say(
-                f"step {step}, {spent_s / 60:.0f} min: loss {np.mean(losses[-_SAVE_STEPS:]):.4f}, "
+                f"step {step}, {spent_s / 60:.0f} min: loss {np.mean(losses):.4f}, "
                 f"held out {_held_out_loss(average, unseen):.4f}"
             )
+            losses.clear()
 
 
 @torch.no_grad()
