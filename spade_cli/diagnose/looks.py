@@ -128,20 +128,18 @@ def cells_to_read(
     return wanted
 
 
-def read_on(passage: Passage, first: Mask, *, spreads: bool) -> Chances:
-    """One channel's chances in these cells, and if it `spreads`, wherever they show more than flat tops."""
+def read_on(passage: Passage, first: Mask, within: Mask) -> Chances:
+    """One channel's chances in the first cells, and onward `within` those, where they show more than flat tops."""
     signal, cell, reach = passage.samples[:, 0], passage.cell, passage.cells_in(_READ_S)
     starts, swings = np.arange(0, len(signal), cell), _swings(signal, cell)
-    is_loud = swings > _QUIET * widened(swings * (first | spreads), passage.cells_in(_QUIET_S))
+    is_loud = swings > _QUIET * widened(swings * within, passage.cells_in(_QUIET_S))
     is_flat = unrippled(passage.exact[:, 0], signal, cell, passage.code) != 0
-    found, read, wanted = np.zeros(len(signal), np.float32), np.zeros(len(starts), np.bool_), first & is_loud
+    found, unread, wanted = np.zeros(len(signal), np.float32), within.copy(), first & within & is_loud
     surest, surplus = np.zeros((2, len(starts)))
     while wanted.any():
         spans = [range(len(signal))[span.start * cell : span.stop * cell] for span in spans_of(wanted)]
         found += chances(signal, passage.rate_hz, spans, passage.each)
-        if not spreads:
-            break
-        read |= wanted
+        unread &= ~wanted
         for place in np.flatnonzero(wanted).tolist():
             own = slice(place * cell, (place + 1) * cell)
             off_flat, flat = abs(found[own])[~is_flat[own]], np.count_nonzero(is_flat[own])
@@ -150,9 +148,8 @@ def read_on(passage: Passage, first: Mask, *, spreads: bool) -> Chances:
         nearby = smoothed(surplus, np.ones(2 * reach + 1))
         is_seen = (surest > _READ_ON) & (surplus > 0) & ((nearby > 0) | ~widened(surplus < 0, reach // 4))
         is_loud |= swings > _QUIETER * swings[is_seen].min(initial=np.inf)  # a quiet take beside a loud one
-        wanted = (
-            (widened(is_seen, reach) | (np.count_nonzero(surest[is_seen] > _READ_ALL) > 1)) & is_loud & ~read
-        )
+        reads_all = np.count_nonzero(surest[is_seen] > _READ_ALL) > 1
+        wanted = (widened(is_seen, reach) | reads_all) & is_loud & unread
     return found
 
 

@@ -56,15 +56,17 @@ class Planner(NamedTuple):
         """The regions in the block's core. Its margins only add evidence."""
         if not (leads or self.reads_everything or self.carried.unfinished or exact.any()):
             return [], self.carried
-        channels, cells = range(exact.shape[1]), range(-(-len(exact) // cell_frames(self.rate_hz)))
+        cell = cell_frames(self.rate_hz)
+        channels, cells = range(exact.shape[1]), range(-(-len(exact) // cell))
         own_leads = [[lead for lead in leads if lead.channel == channel] for channel in channels]
         wanted = [
             cells_to_read(own, block, channel, exact[:, channel], self.rate_hz, self.code)
             | self.reads_everything
             for channel, own in enumerate(own_leads)
         ]
+        core = range(block.core.start // cell, -(-block.core.stop // cell))
         for channel in self.carried.unfinished:
-            wanted[channel][: block.core.start // cell_frames(self.rate_hz) + _CARRIED_CELLS] = True
+            wanted[channel][: core.start + _CARRIED_CELLS] = True
         whole = Passage(
             samples=block.samples,
             exact=exact,
@@ -94,10 +96,12 @@ class Planner(NamedTuple):
                 return self._regions(((passage.part(part), chain) for part in parts), block)
             passage, own = whole.of_channels([channel]), list[Leaf]()
             if channel in self.carried.unfinished and free[channel].all():
-                own = self._continued(passage, chain, wanted[channel])
-                parts = _outside(passage, [leaf.cells for leaf, _ in own])
-            if (first := wanted[channel] & _mask(passage, parts)).any():
-                passage = replace(passage, chances=read_on(passage, first, spreads=True)[:, None])
+                # What goes on needs no evidence from the margins.
+                near = passage.part(cells[max(core.start - 2, 0) : core.stop + 2])
+                own = self._continued(near, chain, wanted[channel])
+                parts = [at for at in _outside(passage, [leaf.cells for leaf, _ in own]) if overlap(at, core)]
+            if (wanted[channel] & (within := _mask(passage, parts))).any():
+                passage = replace(passage, chances=read_on(passage, wanted[channel], within)[:, None])
             own += (leaf for at in parts for leaf in self._judged(passage.part(at), chain))
             return self._regions(own, block)
 
@@ -108,7 +112,7 @@ class Planner(NamedTuple):
         regions = self._regions(leaves, block)
         regions += (replace(region, channels=(at,)) for at in channels for region in found[twins[at]])
         sure = [step for region in regions if not region.doubt for step in region.steps]
-        end = block.frames[block.core].stop - _CARRIED_CELLS * whole.cell
+        end = block.frames[block.core].stop - _CARRIED_CELLS * cell
         is_open = (region for region in regions if region.frames.stop > end and region.kind != "flat")
         unfinished = frozenset(at for region in is_open if not region.doubt for at in region.channels)
         return regions, Carried((*reversed(sure), *self.carried.known)[:_KNOWN_STEPS], unfinished)
@@ -122,7 +126,7 @@ class Planner(NamedTuple):
         if not (step and step.marks_again):
             return []
         samples, exact, _ = step.undo(passage.samples, passage.exact)
-        chances = read_on(replace(passage, samples=samples, exact=exact), first, spreads=True)
+        chances = read_on(replace(passage, samples=samples, exact=exact), first, _mask(passage, [passage.cells]))
         passage = replace(passage, chances=chances[:, None], is_viewed=True)
         seen = self._sightings(passage)
         passage = replace(passage, suspect=_mask(passage, [sighting.cells for sighting in seen]))
@@ -208,7 +212,8 @@ class Planner(NamedTuple):
 
 
 def _read_again(passage: Passage) -> Chances:
-    return read_on(passage, _mask(passage, [passage.cells]), spreads=False)[:, None]
+    own = _mask(passage, [passage.cells])
+    return read_on(passage, own, own)[:, None]
 
 
 def _no_chances(marks: Marks) -> Chances:

@@ -58,7 +58,7 @@ def _takes(random: Generator, corpus: Corpus) -> Iterator[Take]:
             take = _before(Take.of(sound, rate_hz, random), bed, plain=kind not in scenes.KINDS)
             if random.random() < (0.76 if kind in scenes.KINDS else 0.35):
                 take = _overloaded(take)
-            take = (take if random.random() < 0.1 else _stored(_after(take, bed))).peaking_at(1)
+            take = _onward(take, bed).peaking_at(1)
             yield take if repairable else replace(take, marks=0 * take.marks)
         if kind in ("music", "arranged") or (kind in ("speech", "other") and random.random() < 0.2):
             bed = sound[::-1] if random.random() < 0.2 else sound
@@ -67,7 +67,18 @@ def _takes(random: Generator, corpus: Corpus) -> Iterator[Take]:
 def overloaded_route(take: Take, bed: Samples, *, bare: bool) -> Take:
     """If `bare`, nothing follows the overload."""
     take = _overloaded(_before(take, bed, plain=False))
-    return take if bare else _stored(_after(take, bed))
+    return _summed(take) if bare else _onward(take, bed)
+
+
+def _onward(take: Take, bed: Samples) -> Take:
+    """What summing microphones leaves of a top is faint, and is learned where little else hides it."""
+    bare_share = 0.55 if take.recorded.shape[1] > 1 else 0.1
+    take = _summed(take)
+    return take if take.random.random() < bare_share else _stored(_after(take, bed))
+
+
+def _summed(take: Take) -> Take:
+    return take.mixed([[0.5], [0.5]]) if take.recorded.shape[1] > 1 else take
 
 
 def recorded_scene(
@@ -124,19 +135,18 @@ def _before(take: Take, bed: Samples, *, plain: bool) -> Take:
 
 def _overloaded(take: Take) -> Take:
     random, way = take.random, take.random.random()
-    if way < 0.15:  # two microphones, summed
-        pair = take.at_two_microphones(log_uniform(random, 5e-5, 2e-3), random.uniform(0.55, 1))
-        return _clipped(pair).mixed([[0.5], [0.5]])
-    if way < 0.3:  # between a pre-emphasis and its de-emphasis: tape, or a radio
+    if way < 0.24:  # at two microphones, which are to be summed
+        return _clipped(take.at_two_microphones(log_uniform(random, 1e-4, 1.6e-3), random.uniform(0.55, 1)))
+    if way < 0.4:  # between a pre-emphasis and its de-emphasis: tape, or a radio
         if random.random() < 0.55:
             zero_hz, pole_hz = log_uniform(random, 1000, 4000), log_uniform(random, 8000, 25000)
             return _clipped(take.filtered(shelf(zero_hz, pole_hz))).filtered(shelf(pole_hz, zero_hz))
         zero_hz, band_hz = log_uniform(random, 200, 700), random.uniform(2500, 4000)
         sent = _clipped(take.filtered(shelf(zero_hz, band_hz), low_pass(band_hz, 1)))
         return sent.filtered(low_pass(zero_hz, 1), low_pass(band_hz), low_cut(random.uniform(150, 350)))
-    if way < 0.37:  # at a higher rate
+    if way < 0.46:  # at a higher rate
         return _clipped(take.resampled(3 * take.rate_hz)).resampled(take.rate_hz)
-    if way < 0.43:  # a preamplifier, its capacitor, and then the converter
+    if way < 0.51:  # a preamplifier, its capacitor, and then the converter
         first = _clipped(take).filtered(low_cut(log_uniform(random, 10, 100), int(random.integers(1, 3))))
         return first.driven(log_uniform(random, 0.2, 4)).clipped()
     return _clipped(take)

@@ -17,6 +17,7 @@ from spade_cli.marker.chances import chances
 # In nats for each marked sample, which is the logarithm of the factor by which the ripple falls.
 _OVER_MARKS_ALONE = 0.2  # some filter always helps a little; lower finds gentler ones, and false ones
 _OVER_SHARED = 0.15  # what a filter of its own must gain for a part, over one that holds for more
+_OVER_KNOWN = 0.2  # and the share of a known filter's gain that calls for a new search, at thrice the time
 _SWITCH = 1.5  # in cells of the usual size: higher steadies the choice, and misses shorter takes
 _WINDOW_S = 3.0  # a take of twice this length has a window to itself
 _LOW_CUTS_HZ = (0, 30, 80, 160)  # where a fit may start
@@ -88,7 +89,9 @@ def _continued(passage: Passage, tops: Tops, plain: Floats) -> tuple[Response, F
         return None  # another take begins
     further = tops.fitted(earlier, _FURTHER_STEPS - 1)
     gain = np.sum(before - (after := tops.costs(further)))
-    return None if gain > margin.sum() else (further, after) if gain > 0 else (earlier, before)
+    if gain > max(margin.sum(), _OVER_KNOWN * np.sum(plain - before)):
+        return None  # it is another filter
+    return (further, after) if gain > 0 else (earlier, before)
 
 
 def _candidates(passage: Passage, tops: Tops, places: Indices) -> list[tuple[Response, Floats]]:
