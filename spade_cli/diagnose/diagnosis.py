@@ -10,12 +10,12 @@ import numpy as np
 from spade_cli.arrays import Floats, Read
 from spade_cli.blocks import blocks
 from spade_cli.diagnose.conclusion import concluded, with_doubts
-from spade_cli.diagnose.flat.floors import Floors, mark
+from spade_cli.diagnose.flat.floors import Floors, FloorsBySide, mark
 from spade_cli.diagnose.flat.levels import channel_levels
 from spade_cli.diagnose.flat.polarity import cell_frames
 from spade_cli.diagnose.flat.survey import survey
 from spade_cli.diagnose.level import Level
-from spade_cli.diagnose.looks import Lead, Loudest, leads_in
+from spade_cli.diagnose.looks import Lead, Loudest, leads_at, leads_in
 from spade_cli.diagnose.mark_store import MarkStore
 from spade_cli.diagnose.plan import Plan, Region
 from spade_cli.diagnose.planner import Planner
@@ -84,12 +84,15 @@ def diagnose(
         leads += (lead for channel in {*range(channels)} - cut_flat for lead in loudest[channel].leads())
     leads.sort(key=lambda lead: lead.frame)
 
+    ceilings = np.sort([abs(lead.top) for lead in leads if lead.top and not _is_flat(lead, floors)])
     regions: list[Region] = []
 
     def tasks() -> Iterator[Task]:
         for block in blocks(read(), size, before=size // 24, after=size // 6, shortest=size // 2):
             ends = (block.frames.start, block.frames.stop)
             near = leads[slice(*(bisect_left(leads, end, key=lambda lead: lead.frame) for end in ends))]
+            for channel in range(channels) if len(ceilings) else ():
+                near += leads_at(ceilings, block, channel, near, rate_hz)
             yield Task(block, mark(floors, block.samples, block.start_frame), near)
 
     with (
@@ -102,6 +105,11 @@ def diagnose(
     pairs = zip(polarities[::2], polarities[1::2], strict=True)
     flat_levels = [level for lower, upper in pairs for level in channel_levels(lower, upper, rate_hz)]
     return with_doubts(concluded(plan, regions, flat_levels, kinds), polarities)
+
+
+def _is_flat(lead: Lead, floors: FloorsBySide) -> bool:
+    own = floors.get((lead.channel, 1 if lead.top > 0 else -1))
+    return bool(own and own.hold(np.array([lead.frame]), np.array([abs(lead.top)])))
 
 
 def _by_threshold(

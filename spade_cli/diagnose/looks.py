@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Chances, Floats, Indices, Marks, Mask, marked_places, smoothed, spans_of, widened
+from spade_cli.arrays import Chances, Floats, Marks, Mask, marked_places, smoothed, spans_of, widened
 from spade_cli.blocks import Block
 from spade_cli.damage.filtered.bands import HINT, is_narrow
 from spade_cli.damage.leaps import has_leaps
@@ -24,6 +24,7 @@ _FEWEST_CODES = 12  # under this height a signal is little but rounding
 # Chances from which a look is a lead, and reading goes on. Lower ones find more, and slow clean sound.
 _LEAD, _READ_ON = 0.68, 0.93
 _READ_ALL = 0.98  # and from which, in two cells, the whole block is read
+_AT_CEILING = 1.15  # wider finds tops that a filter tilted further, and takes more looks
 _AROUND_LEAD = 2  # cells; after a compressor, the loudest moment lies just before the worst
 _READ_S = 2.0
 _QUIET, _QUIET_S = 0.25, 0.3  # a cell under this share of a peak this near did not clip, and is not read
@@ -36,10 +37,11 @@ _KEPT_FRAMES = 64
 class Lead(NamedTuple):
     """A moment that deserves a closer look."""
 
-    frame: int
-    channel: int
-    marked: NDArray[np.int16]  # some of the samples that the marker takes for clipped, counted from `frame`
-    weight: int  # how many each of them stands for
+    frame: int = 0
+    channel: int = 0
+    marked: NDArray[np.int16] = np.empty(0, np.int16)  # some of the marker's samples, counted from `frame`
+    weight: int = 1  # how many each of them stands for
+    top: float = 0  # the value at `frame`, if the marker is sure of a top there
     leaps: bool = False
     is_curved: bool = False
 
@@ -48,35 +50,49 @@ def leads_in(signal: Floats, *, start_frame: int, channel: int, rate_hz: int, co
     cell = cell_frames(rate_hz)
     parts = _loudest_parts(signal, cell // _PARTS, round(_APART_S * rate_hz), code)
     centres = [part.start + int(abs(signal[part] - signal[part].mean() / 2).argmax()) for part in parts]
-    marks = _marks_around(signal, centres[:1], rate_hz)
+    seen = _looks(signal, centres[:1], rate_hz)
     if centres:
         # If a flat top is all that there is to see at the loudest, others at its level need no look.
-        top, marked = abs(signal[centres[0]]), abs(signal[centres[0] + marks[centres[0]]])
+        top, marked = abs(signal[centres[0]]), abs(signal[centres[0] + seen[centres[0]].marked.astype(int)])
         on_top = np.count_nonzero(abs(marked - top) <= code)
         is_flat = len(marked) - on_top < SHARE / 2 * on_top
         others = [at for at in centres[1:] if not (is_flat and abs(abs(signal[at]) - top) <= code)]
-        marks |= _marks_around(signal, others, rate_hz)
+        seen |= _looks(signal, others, rate_hz)
     for centre in centres:
-        found = marks.get(centre, np.empty(0, np.int64))
+        lead = seen.get(centre, Lead())
         leaps = has_leaps(signal[max(centre - cell // 2, 0) : centre + cell // 2])
-        if len(found) or leaps:
-            weight = 1 + len(found) // _KEPT_FRAMES
-            yield Lead(start_frame + centre, channel, found[::weight].astype(np.int16), weight, leaps)
+        if len(lead.marked) or leaps:
+            yield lead._replace(frame=start_frame + centre, channel=channel, leaps=leaps)
 
 
-def _marks_around(signal: Floats, centres: list[int], rate_hz: int) -> dict[int, Indices]:
-    """For each of these frames, those near it that the marker marks, if it is sure enough of one."""
+def leads_at(ceilings: Floats, block: Block, channel: int, known: Sequence[Lead], rate_hz: int) -> list[Lead]:
+    """At crests that stop where tops are plain elsewhere. A louder speaker may have taken their look."""
+    signal, cell = block.samples[:, channel], cell_frames(rate_hz)
+    peaks = np.maximum.reduceat(abs(signal), np.arange(0, len(signal), cell))
+    is_known = np.zeros(len(peaks), np.bool_)
+    is_known[[(lead.frame - block.start_frame) // cell for lead in known if lead.channel == channel]] = True
+    is_near = np.searchsorted(ceilings, peaks * _AT_CEILING) > np.searchsorted(ceilings, peaks / _AT_CEILING)
+    is_open = is_near & (peaks == widened(peaks, 1)) & ~widened(is_known, _AROUND_LEAD)
+    centres = [int(at + abs(signal[at : at + cell]).argmax()) for at in np.flatnonzero(is_open) * cell]
+    seen = _looks(signal, centres, rate_hz).items()
+    return [lead._replace(frame=block.start_frame + at, channel=channel) for at, lead in seen if lead.top]
+
+
+def _looks(signal: Floats, centres: list[int], rate_hz: int) -> dict[int, Lead]:
+    """What the marker sees around each of these frames."""
     if not centres:
         return {}
     frames = min(max(cell_frames(rate_hz) // 2, _FEWEST_FRAMES), len(signal))
     starts = (np.array(centres) - frames // 2).clip(0, len(signal) - frames)
     looks = signal[starts[:, None] + np.arange(frames)]
-    marks, edge = {}, frames // _EDGES
+    seen, edge = {}, frames // _EDGES
     for centre, start, look, found in zip(centres, starts, looks, chances_of(looks, rate_hz), strict=True):
         sizes = abs(found[edge : frames - edge])
         is_lead = sizes.max() > _LEAD or (sizes.max() > HINT and is_narrow(look, rate_hz))
-        marks[centre] = np.flatnonzero((sizes > 0.5) & is_lead) + (start + edge - centre)
-    return marks
+        marked = np.flatnonzero((sizes > 0.5) & is_lead) + (start + edge - centre)
+        weight, top = 1 + len(marked) // _KEPT_FRAMES, float(signal[centre]) * (sizes.max() > _READ_ALL)
+        seen[centre] = Lead(marked=marked[::weight].astype(np.int16), weight=weight, top=top)
+    return seen
 
 
 class Loudest:
@@ -100,7 +116,7 @@ class Loudest:
 
     def leads(self) -> Iterator[Lead]:
         if _SILENCE < self._swing < 1 / _SILENCE and is_promising(self._rows, self._rate_hz):
-            yield Lead(self._frame, self._channel, np.empty(0, np.int16), 1, is_curved=True)
+            yield Lead(self._frame, self._channel, is_curved=True)
 
 
 def cells_to_read(

@@ -15,7 +15,7 @@ from spade_cli.diagnose.looks import Lead, cells_to_read, read_on
 from spade_cli.diagnose.mark_store import MarkStore
 from spade_cli.diagnose.plan import Region, are_alike
 from spade_cli.diagnose.regions import Chain, regions_of
-from spade_cli.diagnose.sightings import FAINTEST, Sighting, is_steady, sightings
+from spade_cli.diagnose.sightings import FAINTEST, Sighting, sightings
 
 _MOST_STEPS = 2  # in a chain; each costs as much as the first, and has less to go by
 _FEWEST_FRAMES = 256
@@ -126,7 +126,9 @@ class Planner(NamedTuple):
         if not (step and step.marks_again):
             return []
         samples, exact, _ = step.undo(passage.samples, passage.exact)
-        chances = read_on(replace(passage, samples=samples, exact=exact), first, _mask(passage, [passage.cells]))
+        chances = read_on(
+            replace(passage, samples=samples, exact=exact), first, _mask(passage, [passage.cells])
+        )
         passage = replace(passage, chances=chances[:, None], is_viewed=True)
         seen = self._sightings(passage)
         passage = replace(passage, suspect=_mask(passage, [sighting.cells for sighting in seen]))
@@ -194,12 +196,10 @@ class Planner(NamedTuple):
         confidence, seen_again = _DOUBTFUL if finding.doubt else np.inf, None
         if step.marks_again:  # it was fitted to the marker's output, and is no surer than that
             part = replace(part, chances=passage.chances if passage.is_viewed else _read_again(part))
-            seen_again = self._sightings(part) if is_steady(part) else None
             # Undoing a true filter makes the tops plainer, so a sighting that vanishes was none.
-            # Under a moving ceiling there is no telling, and a faint one does not count.
-            least = 1 if seen_again is None else 0 if seen_again else np.inf
-            before = [sure for cells, sure in seen if overlap(cells, part.cells) and sure >= least]
-            confidence = max([0, *before, *(sure / _FLATTERED for _, sure in seen_again or ())])
+            seen_again = self._sightings(part)
+            before = [sure for cells, sure in seen if overlap(cells, part.cells) and seen_again]
+            confidence = max([0, *before, *(sure / _FLATTERED for _, sure in seen_again)])
         longer = Chain(
             channels=chain.channels,
             steps=(*chain.steps, step),

@@ -15,16 +15,17 @@ from spade_cli.marker.ceiling import marks_from
 
 FAINTEST = 0.2  # a confidence under which a sighting is forgotten
 
-# A top is evidence from these odds on, and up to so much more. So is a cell, since one sound can mislead.
-_LEAST_ODDS, _MOST_OF_TOP, _MOST_OF_CELL = 1.5, 3.0, 14.0
+_LEAST_ODDS = 1.5  # from which a top is evidence
+_TOPS_IN_CELL = 4.0  # a cell counts as so many of its surest at most, since one sound can mislead
 _SURE = 15.0  # the evidence needed within `_WINDOW_S`; less finds more overloads, and more false ones
 _WINDOW_S = 3.0  # fixed, so that neither a recording's length nor repeats add to a verdict
 _NEAR_S = 2.0  # the longest pause within a sighting
 _STAIRS = 2.0  # codes for each sample: slower sound is a staircase, with a flat top on every crest
 _FEWEST_CODES = 150  # of 16 bits: in fainter sound, rounding makes tops
 _FULL_TRUST_HZ = 16000  # at lower rates a top has few samples, and the marker errs more
-_STEADY = 1.5  # between high and low tops; higher lets a sound's own crests pass for a ceiling
-_UNSTEADY = 0.5  # what is left of the evidence beyond that
+# A sound's own crests follow its loudness, so tops count less as their heights spread: from the first of these
+# ratios to the second, by up to so much. More spares more synthetic basses, and misses more compressed calls.
+_SPREADS, _UNSTEADY_ODDS = (1.12, 1.6), 1.8
 _PLAIN = 0.98  # a chance that leaves no doubt
 _FIRM, _PAUSE_S = 0.96, 0.3  # a chance that holds a sighting's end across such a pause
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
@@ -50,8 +51,7 @@ def sightings(passage: Passage) -> list[Sighting]:
     if not chances.any():
         return []
     exact, sizes = unrippled(passage.exact[own, 0], signal, cell, passage.code), abs(chances)
-    evidence = _evidence(sizes, signal, passage)
-    if not evidence.any():
+    if sizes.max() < 1 / (1 + np.exp(-_LEAST_ODDS)):
         return []
     starts = np.arange(0, len(signal), cell)
     flat = np.add.reduceat(exact != 0, starts, dtype=int)
@@ -66,24 +66,14 @@ def sightings(passage: Passage) -> list[Sighting]:
     if flat.any():
         seen &= cheapest_path(np.array([0 * votes, -votes]), _SWITCH) == 1
 
-    found, window = [], np.ones(passage.cells_in(_WINDOW_S))
+    found = []
     for span in map(sliced, _takes(seen, np.maximum.reduceat(sizes, starts), passage)):
-        confidence = float(np.convolve((evidence * (votes > 0))[span], window).max()) / _SURE
-        confidence *= 1 if is_steady(passage.part(passage.cells[span])) else _UNSTEADY
-        confidence *= min(passage.rate_hz / _FULL_TRUST_HZ, 1)
-        if confidence >= FAINTEST and surplus[span].sum() > 0:
-            found.append(Sighting(passage.cells[span], confidence))
+        part, counts = passage.part(passage.cells[span]), votes[span] > 0
+        # Tops that spread may come level once a filter is undone, so they are not forgotten.
+        if surplus[span].sum() > 0 and _confidence(part, counts, _LEAST_ODDS) >= FAINTEST:
+            least_odds = _LEAST_ODDS + float(np.interp(_spread(part), _SPREADS, (0, _UNSTEADY_ODDS)))
+            found.append(Sighting(part.cells, _confidence(part, counts, least_odds)))
     return found
-
-
-def is_steady(passage: Passage) -> bool:
-    """Whether the surest tops keep to one ceiling. A sound's own crests follow its loudness."""
-    chances, signal = passage.chances[sliced(passage.frames), 0], passage.samples[sliced(passage.frames), 0]
-    starts, stops = runs_of(abs(chances) > 0.8)
-    middles = (starts + stops) // 2
-    sides = (sign * signal[middles[sign * chances[middles] > 0]] for sign in (-1, 1))
-    heights = max(sides, key=len)
-    return len(heights) > 0 and quantile(heights, 0.8) < _STEADY * quantile(heights, 0.2)
 
 
 def marks_of(passage: Passage) -> Marks:
@@ -94,18 +84,37 @@ def marks_of(passage: Passage) -> Marks:
     return np.where(exact, exact, marks[:, None])
 
 
-def _evidence(sizes: Chances, signal: Floats, passage: Passage) -> Floats:
-    """For each cell. Many middling tops of one sound do not add up to a sure one."""
-    starts, (tops, _) = np.arange(0, len(sizes), passage.cell), runs_of(sizes > 0.5)
-    total, surest = np.zeros((2, len(starts)))
-    if len(tops):
-        odds = (_odds(np.maximum.reduceat(sizes, tops)) - _LEAST_ODDS).clip(0, _MOST_OF_TOP)
-        np.add.at(total, tops // passage.cell, odds)
-        np.maximum.at(surest, tops // passage.cell, odds)
+def _confidence(passage: Passage, counts: Mask, least_odds: float) -> float:
+    """From the cells that count. Many middling tops of one sound do not add up to a sure one."""
+    sizes, signal = (
+        abs(passage.chances[sliced(passage.frames), 0]),
+        passage.samples[sliced(passage.frames), 0],
+    )
+    starts, (tops, _) = np.arange(0, len(signal), passage.cell), runs_of(sizes > 0.5)
+    if not len(tops):
+        return 0
+    odds, (total, surest) = (
+        (_odds(np.maximum.reduceat(sizes, tops)) - least_odds).clip(0),
+        np.zeros((2, len(starts))),
+    )
+    np.add.at(total, tops // passage.cell, odds)
+    np.maximum.at(surest, tops // passage.cell, odds)
     moves = np.add.reduceat(abs(np.diff(signal, append=signal[-1])), starts) / passage.cell
     is_fine = moves > _STAIRS * min(passage.code, 2**-7)  # µ-law's codes are coarser only at the top
     is_fine &= passage.peaks > _FEWEST_CODES * min(passage.code, 2**-15)
-    return np.asarray(np.minimum(total, surest * _MOST_OF_CELL / _MOST_OF_TOP) * is_fine)
+    evidence = np.minimum(total, _TOPS_IN_CELL * surest) * (counts & is_fine)
+    strongest = float(np.convolve(evidence, np.ones(passage.cells_in(_WINDOW_S))).max())
+    return strongest / _SURE * min(passage.rate_hz / _FULL_TRUST_HZ, 1)
+
+
+def _spread(passage: Passage) -> float:
+    """The ratio of high tops to low ones, on the polarity that has more."""
+    chances, signal = passage.chances[sliced(passage.frames), 0], passage.samples[sliced(passage.frames), 0]
+    starts, stops = runs_of(abs(chances) > 0.8)
+    middles = (starts + stops) // 2
+    heights = max((sign * signal[middles[sign * chances[middles] > 0]] for sign in (-1, 1)), key=len)
+    low = quantile(heights, 0.2) if len(heights) else 0
+    return quantile(heights, 0.8) / low if low > 0 else np.inf
 
 
 def _takes(seen: Mask, surest: Chances, passage: Passage) -> Iterator[range]:

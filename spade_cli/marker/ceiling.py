@@ -14,8 +14,7 @@ from spade_cli.marker.context import Values, candidates
 from spade_cli.npz import read_npz
 
 WEIGHTS = Path(__file__).with_name("ceiling_weights.npz")
-# Log-odds from which a sample is marked: lower ones leave fewer tops in, and lift more whole crests.
-_LEAST_ODDS, _HOLE_ODDS = 0.0, -0.9  # anywhere, and between two such marks
+_HOLE_ODDS = -0.9  # log-odds that do between two marks: lower ones leave fewer holes, and join more tops
 _BATCH = 2048  # samples, which stay in the processor's cache
 
 
@@ -23,9 +22,12 @@ def marks_from(chances: Chances, signal: Floats, rate_hz: int) -> Marks:
     marks = np.zeros(len(signal), np.int8)
     for sign in (-1, 1):
         if found := candidates(sign * chances, sign * signal, rate_hz):
-            all_odds = odds(found.features)
-            marks[_closed(found.places[all_odds > _HOLE_ODDS], found.places[all_odds > _LEAST_ODDS])] = sign
+            marks[chosen(found.places, odds(found.features))] = sign
     return marks
+
+
+def chosen(places: Indices, their_odds: Values) -> Indices:
+    return _closed(places[their_odds > _HOLE_ODDS], places[their_odds > 0])
 
 
 def _closed(possible: Indices, likely: Indices) -> Indices:
@@ -39,9 +41,9 @@ def _closed(possible: Indices, likely: Indices) -> Indices:
     return possible[is_inside]
 
 
-def odds(features: Values, weights: Path = WEIGHTS) -> Values:
+def odds(features: Values) -> Values:
     """For each column, the logarithm of the likely cost of leaving it unmarked, over that of marking it."""
-    *hidden, (last, offset) = _layers(weights)
+    *hidden, (last, offset) = _layers(WEIGHTS)
     found = np.empty(features.shape[1], np.float32)
     for start in range(0, len(found), _BATCH):
         x = features[:, start : start + _BATCH]

@@ -18,7 +18,7 @@ from training.corpus import Corpus  # noqa: E402
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="some examples are coded as AAC")
-def test_the_package_runs_what_was_trained_and_the_examples_are_made_once(tmp_path):
+def test_the_package_runs_what_was_trained_and_the_examples_are_made_once(tmp_path, monkeypatch):
     (tmp_path / "speech").mkdir()
     for seed in range(8):
         sf.write(tmp_path / "speech" / f"{seed}.wav", signals.voice(2, seed=seed), 16000)
@@ -33,8 +33,6 @@ def test_the_package_runs_what_was_trained_and_the_examples_are_made_once(tmp_pa
     found = candidates(
         sign * example.chances.astype(np.float32), sign * example.signal.astype(float), example.rate_hz
     )
-    odds, is_clipped = (
-        ceiling.odds(found.features, tmp_path / "run/weights.npz"),
-        example.marks[found.places] == sign,
-    )
+    monkeypatch.setattr(ceiling, "WEIGHTS", tmp_path / "run/weights.npz")
+    odds, is_clipped = ceiling.odds(found.features), example.marks[found.places] == sign
     assert odds[is_clipped].mean() > odds[~is_clipped].mean() + 1

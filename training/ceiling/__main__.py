@@ -18,8 +18,11 @@ _SHARD_EXAMPLES = 50
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--examples", type=click.IntRange(2), default=6500, show_default=True, help="0.7 MB each.")
 @click.option("--steps", type=click.IntRange(1), default=4000, show_default=True)
+@click.option(
+    "--trials", type=click.IntRange(0), default=2, show_default=True, help="Of the marks, by repairs."
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def main(corpus: Path, folder: Path, examples: int, steps: int, seed: int) -> None:
+def main(corpus: Path, folder: Path, examples: int, steps: int, trials: int, seed: int) -> None:
     """Train on what the package's marker sees in the recordings in CORPUS, and write FOLDER/weights.npz.
 
     FOLDER also keeps the examples, so the same command resumes an interrupted run.
@@ -35,7 +38,7 @@ def main(corpus: Path, folder: Path, examples: int, steps: int, seed: int) -> No
             path.with_suffix(".part").write_bytes(pickle.dumps(draw_examples(seen, count, [seed, first])))
             path.with_suffix(".part").replace(path)
         drawn += pickle.loads(path.read_bytes())
-    train(drawn, folder / "weights.npz", steps=steps, seed=seed, say=click.echo)
+    train(drawn, folder / "weights.npz", steps=steps, trials=trials, seed=seed, say=click.echo)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """The loss is a cross-entropy in which each sample weighs as much as the wrong choice would cost."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from spade_cli.arrays import Mask, runs_of
-from spade_cli.marker.context import FEATURES, OF_REGION, candidates
+from spade_cli.marker.context import FEATURES, OF_REGION, Values, candidates
 from training.ceiling.examples import Example
+from training.ceiling.trials import gain_of_more_marks_db
 from training.optimiser import Soap
 
 _WIDTHS = (32, 16)
@@ -30,44 +32,75 @@ _BATCH, _LEARNING_RATE, _WARM_UP_STEPS = 2048, 4e-3, 30
 # On the features. With less, the last ones, which are of the whole region, tell which example it is.
 _NOISE = torch.tensor([0.05] * (FEATURES - OF_REGION) + [0.15] * OF_REGION)
 _HELD_OUT_ONE_IN = 12
-_CHECKS = 4
+# A trial's decibels become log-odds. Higher settles in fewer trials, and follows their scatter.
+_LEANING_PER_DB, _MOST_LEANING = 0.8, 2.5
+
+
+class _Table(NamedTuple):
+    """A row for each sample."""
+
+    features: Tensor
+    is_marked: Tensor
+    costs: Tensor  # of the wrong choice
+    examples: Tensor  # the number of its own
 
 
 def train(
-    examples: Sequence[Example], path: Path, *, steps: int, seed: int, say: Callable[[str], object]
+    examples: Sequence[Example],
+    path: Path,
+    *,
+    steps: int,
+    trials: int,
+    seed: int,
+    say: Callable[[str], object],
 ) -> None:
+    """After each of `trials` fits, every example's costs lean toward what its repair showed to pay."""
     torch.manual_seed(seed)
-    random, count = np.random.default_rng(seed), -(-len(examples) // _HELD_OUT_ONE_IN)
-    held_out, seen = (_table(part, random) for part in (examples[:count], examples[count:]))
-    first, second = _WIDTHS
-    model = nn.Sequential(
-        nn.Linear(FEATURES, first), nn.ReLU(), nn.Linear(first, second), nn.ReLU(), nn.Linear(second, 1)
-    )
-    optimiser = Soap(model.parameters())
-    for step in range(1, steps + 1):
-        rows = torch.randint(len(seen[0]), (_BATCH,))
-        features, is_marked, costs = (column[rows] for column in seen)
-        model.zero_grad()
-        torch.autograd.backward(
-            _loss(model, features + _NOISE * torch.randn_like(features), is_marked, costs)
-        )
-        optimiser.step(_LEARNING_RATE * min(step / _WARM_UP_STEPS, 1 - (step - 1) / steps))
-        if step % max(steps // _CHECKS, 1) == 0:
-            with torch.no_grad():
-                say(f"step {step}: loss {_loss(model, *seen):.4f}, held out {_loss(model, *held_out):.4f}")
+    table, leanings = _table(examples, np.random.default_rng(seed)), torch.zeros(len(examples))
+    model = _fitted(table, leanings, steps, say)
+    for number in range(1, trials + 1):
+        gains_db = torch.tensor([gain_of_more_marks_db(one, partial(_odds, model)) for one in examples])
+        say(f"trial {number}: more marks gain {gains_db.mean():+.2f} dB, ± {gains_db.std():.2f}")
+        leanings += (_LEANING_PER_DB * gains_db).clamp(-_MOST_LEANING, _MOST_LEANING)
+        model = _fitted(table, leanings, steps, say)
     arrays: dict[str, Any] = {name: weight.half().numpy() for name, weight in model.state_dict().items()}
     np.savez(path, allow_pickle=False, **arrays)
 
 
-def _loss(model: nn.Module, features: Tensor, is_marked: Tensor, costs: Tensor) -> Tensor:
-    return nn.functional.binary_cross_entropy_with_logits(
-        model(features)[:, 0], is_marked, costs / costs.mean()
+def _fitted(table: _Table, leanings: Tensor, steps: int, say: Callable[[str], object]) -> nn.Module:
+    first, second = _WIDTHS
+    model = nn.Sequential(
+        nn.Linear(FEATURES, first), nn.ReLU(), nn.Linear(first, second), nn.ReLU(), nn.Linear(second, 1)
     )
 
+    def loss(rows: Tensor, noise: Tensor) -> Tensor:
+        features, is_marked, costs, examples = (column[rows] for column in table)
+        odds = model(features + noise * torch.randn_like(features))[:, 0] - leanings[examples.long()]
+        return nn.functional.binary_cross_entropy_with_logits(odds, is_marked, costs / costs.mean())
 
-def _table(examples: Sequence[Example], random: Generator) -> list[Tensor]:
-    parts = [part for example in examples for part in _rows(example, random)]
-    return [torch.from_numpy(np.concatenate(column, dtype=np.float32)) for column in zip(*parts, strict=True)]
+    is_held_out, optimiser = table.examples % _HELD_OUT_ONE_IN == 0, Soap(model.parameters())
+    seen, held_out = (rows.nonzero()[:, 0] for rows in (~is_held_out, is_held_out))
+    for step in range(1, steps + 1):
+        model.zero_grad()
+        torch.autograd.backward(loss(seen[torch.randint(len(seen), (_BATCH,))], _NOISE))
+        optimiser.step(_LEARNING_RATE * min(step / _WARM_UP_STEPS, 1 - (step - 1) / steps))
+    with torch.no_grad():
+        say(f"loss {loss(seen, 0 * _NOISE):.4f}, held out {loss(held_out, 0 * _NOISE):.4f}")
+    return model
+
+
+@torch.no_grad()
+def _odds(model: nn.Module, features: Values) -> Values:
+    return model(torch.from_numpy(features.T))[:, 0].numpy()
+
+
+def _table(examples: Sequence[Example], random: Generator) -> _Table:
+    parts = [
+        (*columns, np.full(len(columns[0]), number))
+        for number, example in enumerate(examples)
+        for columns in _rows(example, random)
+    ]
+    return _Table(*(torch.from_numpy(np.concatenate(x, dtype=np.float32)) for x in zip(*parts, strict=True)))
 
 
 def _damaged(is_clipped: Mask, is_lowered: Mask) -> Mask:

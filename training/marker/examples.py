@@ -71,8 +71,8 @@ def overloaded_route(take: Take, bed: Samples, *, bare: bool) -> Take:
 
 
 def _onward(take: Take, bed: Samples) -> Take:
-    """What summing microphones leaves of a top is faint, and is learned where little else hides it."""
-    bare_share = 0.55 if take.recorded.shape[1] > 1 else 0.1
+    """Summed tops differ little from plain ones, and that is learned where nothing else hides it."""
+    bare_share = 0.45 if take.recorded.shape[1] > 1 else 0.22
     take = _summed(take)
     return take if take.random.random() < bare_share else _stored(_after(take, bed))
 

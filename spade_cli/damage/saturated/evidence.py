@@ -23,6 +23,7 @@ _WINDOW_S = 2.0  # a first curve is fitted to so short a part that it likely hol
 _ROUNDED, _FEWEST_TOPS = 0.012, 8  # of the height
 _NEAR_CELLS = 10
 _BEYOND_TOP = 1.1  # sound this much higher than a curve's top did not come through it
+_OF_BEST_GAIN = 0.01  # a cell at either end must gain this; less spills into a clean take, more cuts fades
 _MOST_LEFT = 0.25  # of the marker's marks
 _PROMISING = 0.04  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
@@ -145,7 +146,8 @@ def _reach(passage: Passage, fit: Fit) -> Passage | None:
     # Flat tops of both polarities are another take's.
     is_flat = widened(exact.max(axis=1) > 0, _NEAR_CELLS) & widened(exact.min(axis=1) < 0, _NEAR_CELLS)
     is_flat &= exact.any(axis=1) & ~passage.suspect[sliced(passage.cells)]
-    run = best_run(np.where((beyond > 2) | (is_flat & (not passage.vouched)), -1, gains - 1e-4))
+    least = max(_OF_BEST_GAIN * gains.max(), 1e-4)
+    run = best_run(np.where((beyond > 2) | (is_flat & (not passage.vouched)), -1, gains - least))
     return passage.part(passage.cells[sliced(run)]) if run else None
 
 
