@@ -144,7 +144,8 @@ def _by_threshold(
             frames / rate_hz,
             threshold.lower if low else None,
             threshold.upper if high else None,
-            False,
+            smeared=False,
+            kind="flat",
         )
         for channel, (low, high) in enumerate(reached.T)
         if low or high

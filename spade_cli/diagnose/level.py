@@ -1,11 +1,16 @@
 """A clipping level as it is reported."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass
+from typing import cast
 
 from spade_cli.damage.step import LevelKind
 
 
-@dataclass(frozen=True)
+class _Unstated(str):
+    """The kind of a Level that was made without one. As released, that equals one that was found."""
+
+
+@dataclass(frozen=True, eq=False)
 class Level:
     """Where one channel (counted from 0) clipped over a span of time. None is a polarity that did not."""
 
@@ -15,5 +20,13 @@ class Level:
     lower: float | None
     upper: float | None
     smeared: bool
-    # Left out of comparisons, so that a Level made without it equals one that was found, as released.
-    kind: LevelKind = field(default="flat", compare=False)
+    kind: LevelKind = cast(LevelKind, _Unstated("flat"))  # noqa: RUF009
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Level):
+            return NotImplemented
+        compared = slice(-1 if _Unstated in (type(self.kind), type(other.kind)) else None)
+        return astuple(self)[compared] == astuple(other)[compared]
+
+    def __hash__(self) -> int:
+        return hash(astuple(self)[:-1])

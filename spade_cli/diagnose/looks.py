@@ -145,7 +145,7 @@ def cells_to_read(
 
 
 def read_on(passage: Passage, first: Mask, within: Mask) -> Chances:
-    """One channel's chances in the first cells, and onward `within` those, where they show more than flat tops."""
+    """One channel's chances in the first cells, and onward wherever they show more than flat tops."""
     signal, cell, reach = passage.samples[:, 0], passage.cell, passage.cells_in(_READ_S)
     starts, swings = np.arange(0, len(signal), cell), _swings(signal, cell)
     is_loud = swings > _QUIET * widened(swings * within, passage.cells_in(_QUIET_S))

@@ -23,8 +23,8 @@ _NEAR_S = 2.0  # the longest pause within a sighting
 _STAIRS = 2.0  # codes for each sample: slower sound is a staircase, with a flat top on every crest
 _FEWEST_CODES = 150  # of 16 bits: in fainter sound, rounding makes tops
 _FULL_TRUST_HZ = 16000  # at lower rates a top has few samples, and the marker errs more
-# A sound's own crests follow its loudness, so tops count less as their heights spread: from the first of these
-# ratios to the second, by up to so much. More spares more synthetic basses, and misses more compressed calls.
+# A sound's own crests follow its loudness, so tops count less as their heights spread: between these ratios,
+# by up to so much. More spares more synthetic basses, and misses more compressed calls.
 _SPREADS, _UNSTEADY_ODDS = (1.12, 1.6), 1.8
 _PLAIN = 0.98  # a chance that leaves no doubt
 _FIRM, _PAUSE_S = 0.96, 0.3  # a chance that holds a sighting's end across such a pause

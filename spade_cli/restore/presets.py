@@ -62,8 +62,9 @@ class Learning(NamedTuple):
     together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
     corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     shrinks: bool = False  # the peaks; see agreement.py. It costs a little where the estimates were right
-    briefly: tuple[Round, ...] = ()  # in place of `alone` at the densities of BRIEF_DENSITIES
-    large: tuple[Round, ...] = ()  # of the large networks, which follow on the mean of all that
+    # Of the large networks, which follow on the mean of all that.
+    large_alone: tuple[Round, ...] = ()
+    large_together: tuple[Round, ...] = ()  # more than two fall behind real time
 
 
 class Case(NamedTuple):
@@ -115,9 +116,6 @@ _BEST_FOR_LONG_GAPS = _BEST._replace(
     steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
 )
 
-# Under these a third round is cheap, as few frames have marks. Over them much is left for it to gain.
-BRIEF_DENSITIES = (_LIGHT, _DENSE)
-
 MORE_STEPS, MORE_STAGES = 4, 1.5  # when a case persists
 
 # In long gaps the learned stage leaves a faint hiss, which SDR does not show. A few gentle steps remove it.
@@ -147,15 +145,18 @@ _PUBLISHED = Spade(
 
 _FULL, _QUICK, _LONG = Round(ALL_VIEWS), Round(ONE_VIEW), Round(ONE_VIEW, octave=1)
 _ONCE_IF_ALONE = Learning(alone=(_FULL,))
-_USUAL = Learning(alone=(_FULL,) * 3, together=(_QUICK,), briefly=(Round(ALL_VIEWS, fit_steps=7),) * 2)
-_FOR_LONE_PEAKS = _USUAL._replace(shrinks=True)
+_USUAL = Learning(alone=(Round(ALL_VIEWS, fit_steps=7),) * 2, together=(_QUICK,))
+# A third round is cheap where few frames have marks, and has much to gain where most samples do.
+_THRICE = _USUAL._replace(alone=(_FULL,) * 3)
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
-RELATED_LARGE_ROUNDS = 2  # more gain little on related channels, and fall behind real time
-_LARGE = Round(ALL_VIEWS, large=True)
+_LARGE = (Round(ALL_VIEWS, large=True),) * 2
 # Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
-_LARGE_FOR_NOTES = (_LARGE._replace(octave=1), _LARGE) * 2
-_AT_LENGTH = Learning(alone=(_FULL,) * 4, together=(_QUICK,) * 2, large=_LARGE_FOR_NOTES)
-_FOR_VOICES = Learning(alone=(_FULL,) * 4, together=(_FULL,) * 2, corrects_each=True, large=(_LARGE,) * 4)
+_LARGE_FOR_NOTES = (Round(ALL_VIEWS, octave=1, large=True), _LARGE[0])
+_AT_LENGTH = Learning(
+    alone=(_FULL,) * 4, together=(_QUICK,) * 2, large_alone=_LARGE * 2, large_together=_LARGE
+)
+_FOR_NOTES = _AT_LENGTH._replace(large_alone=_LARGE_FOR_NOTES * 2, large_together=_LARGE_FOR_NOTES)
+_FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
 
 PRESETS = {
     "fast": Preset(
@@ -177,7 +178,7 @@ PRESETS = {
                 _sketch(0.2, -1, least_rate_hz=math.inf),
                 _LOW_RANK,
                 (0, -3),
-                _FOR_LONE_PEAKS,
+                _THRICE._replace(shrinks=True),
                 below=_LIGHT,
                 transient=True,
             ),
@@ -199,7 +200,8 @@ PRESETS = {
                 below=_DENSE,
                 transient=True,
             ),
-            Case(Spade(0.1), _BALANCED, (0, -2), _USUAL, transient=True),
+            Case(Spade(0.1), _BALANCED, (0, -2), _THRICE, transient=True),
+            Case(_sketch(0.17), _FEW_STAGES, (0,), _THRICE, below=_LIGHT),
             Case(_sketch(0.17), _FEW_STAGES, (0,), _USUAL, below=_HEAVY),
             # Long gaps in held notes need a long window to span them.
             Case(_sketch(0.12, octave=1), _FEW_STAGES, (1,), _FOR_LONG_GAPS, below=_DENSE),
@@ -220,14 +222,14 @@ PRESETS = {
                 _STEADY,
                 _BEST_FOR_LONE_PEAKS,
                 (-1, 0, 1),
-                _AT_LENGTH._replace(shrinks=True, large=(_LARGE,) * 4),
+                _AT_LENGTH._replace(shrinks=True),
                 below=_LIGHT,
             ),
             Case(_STEADY, _BEST_AT_FIRST, (-2, -1, 0, 1), _FOR_VOICES, _DENSE, transient=True, persists=True),
             Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
-            Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _AT_LENGTH, below=_HEAVY, persists=True),
-            Case(_STEADY, _BEST_AT_FIRST, (0, 1, 2, 3), _AT_LENGTH, below=_DENSE, persists=True),
-            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _AT_LENGTH, spade_counts=True),
+            Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _FOR_NOTES, below=_HEAVY, persists=True),
+            Case(_STEADY, _BEST_AT_FIRST, (0, 1, 2, 3), _FOR_NOTES, below=_DENSE, persists=True),
+            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _FOR_NOTES, spade_counts=True),
         ),
         context_windows=4,
         margin_windows=None,

@@ -10,13 +10,11 @@ from spade_cli.restore.channels import Group
 from spade_cli.restore.learned import Round
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
 from spade_cli.restore.presets import (
-    BRIEF_DENSITIES,
     MORE_STAGES,
     MORE_STEPS,
     POLISH,
     POLISH_FROM_DENSITY,
     PRESETS,
-    RELATED_LARGE_ROUNDS,
     Case,
     Passes,
     Spade,
@@ -81,17 +79,15 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         if case.persists
     )
     blocks = _block_plan(settings, case.spade, int(window * 2.0**case.spade.octave), rate_hz, len(group.y))
-    learning = case.learning
-    is_brief = learning.briefly and BRIEF_DENSITIES[0] <= density < BRIEF_DENSITIES[1]
-    rounds = learning.together if len(group.y) > 1 else learning.briefly if is_brief else learning.alone
+    learning, is_alone = case.learning, len(group.y) == 1
     polish = _pass_plan(POLISH, window, density, rate_hz) if density >= POLISH_FROM_DENSITY else None
     return Recipe(
         blocks=blocks,
         passes=passes,
         longer_passes=longer,
         spade_counts=case.spade_counts,
-        rounds=rounds,
-        large_rounds=learning.large if len(group.y) == 1 else learning.large[:RELATED_LARGE_ROUNDS],
+        rounds=learning.alone if is_alone else learning.together,
+        large_rounds=learning.large_alone if is_alone else learning.large_together,
         corrects_each=learning.corrects_each,
         shrinks=learning.shrinks,
         polish=polish,

@@ -157,3 +157,12 @@ def test_a_data_set_is_ranked_alike_from_the_shell_and_from_arrays(spade_here, t
     assert [float(row["estimated_sdr_db"]) for row in csv.DictReader(table)] == from_arrays_db
     ranks = [np.argsort(np.argsort(values)) for values in (true_db, from_arrays_db)]
     assert np.corrcoef(ranks)[0, 1] > 0.95
+
+
+def test_levels_of_different_kinds_differ_but_one_made_without_a_kind_equals_either():
+    place = (0, 0.0, 1.0, -1.0, 1.0, False)
+    flat, wrapped, unstated = (spade_cli.Level(*place, *kind) for kind in (["flat"], ["wrapped"], []))
+    assert flat != wrapped
+    assert flat == unstated == wrapped
+    assert unstated.kind == "flat"
+    assert wrapped in {unstated}

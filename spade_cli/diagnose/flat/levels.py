@@ -22,7 +22,8 @@ def channel_levels(lower: Findings, upper: Findings, rate_hz: int) -> list[Level
     ):
         if low or high:
             polarities = -low.level if low else None, high.level if high else None
-            _append(levels, Level(lower.channel, start / rate_hz, stop / rate_hz, *polarities, smeared=False))
+            times_s = start / rate_hz, stop / rate_hz
+            _append(levels, Level(lower.channel, *times_s, *polarities, smeared=False, kind="flat"))
     return levels
 
 
