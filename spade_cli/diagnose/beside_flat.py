@@ -19,14 +19,14 @@ def worth_reading(beside: float, flat: float) -> float:
     return beside - SHARE * flat - _BRIEF * bool(flat)
 
 
-def unrippled(exact: Marks, signal: Floats, cell: int, code: float) -> Marks:
+def unrippled(exact: Marks, signal: Floats, cell: int, code: float, band: float = _DITHER) -> Marks:
     """The marks of flat tops, without those in a wide band under the very top, as ringing leaves them."""
     at = marked_places(exact)
     groups, heights = at // cell * 2 + (exact[at] > 0), exact[at] * signal[at]
     tops = np.full(2 * (len(exact) // cell + 1), -np.inf)
     np.maximum.at(tops, groups, heights)
     kept = exact.copy()
-    kept[at[heights < tops[groups] - _DITHER * abs(tops[groups]) - 4 * code]] = 0
+    kept[at[heights < tops[groups] - band * abs(tops[groups]) - 4 * code]] = 0
     return kept
 
 

@@ -52,12 +52,13 @@ def leads_in(signal: Floats, *, start_frame: int, channel: int, rate_hz: int, co
     centres = [part.start + int(abs(signal[part] - signal[part].mean() / 2).argmax()) for part in parts]
     seen = _looks(signal, centres[:1], rate_hz)
     if centres:
-        # If a flat top is all that there is to see at the loudest, others at its level need no look.
+        # If a flat top is all that there is to see at the loudest, of the others at its level only the
+        # faintest gets a look: what lies beside the tops shows best there.
         top, marked = abs(signal[centres[0]]), abs(signal[centres[0] + seen[centres[0]].marked.astype(int)])
         on_top = np.count_nonzero(abs(marked - top) <= code)
         is_flat = len(marked) - on_top < SHARE / 2 * on_top
-        others = [at for at in centres[1:] if not (is_flat and abs(abs(signal[at]) - top) <= code)]
-        seen |= _looks(signal, others, rate_hz)
+        level = [at for at in centres if is_flat and abs(abs(signal[at]) - top) <= code]
+        seen |= _looks(signal, [at for at in centres[1:] if at not in level[:-1]], rate_hz)
     for centre in centres:
         lead = seen.get(centre, Lead())
         leaps = has_leaps(signal[max(centre - cell // 2, 0) : centre + cell // 2])

@@ -21,7 +21,7 @@ _MOST_STEPS = 2  # in a chain; each costs as much as the first, and has less to 
 _FEWEST_FRAMES = 256
 _PEAKS = (1e-9, 1e9)  # the fits square samples in float32
 _DOUBTFUL = 0.9  # the confidence of a finding that has a doubt
-_FLATTERED = 3.0  # a step that was fitted to make tops flat needs this many times the evidence afterwards
+_FLATTERED = 1.8  # a step that was fitted to make tops flat needs this many times the evidence afterwards
 _KNOWN_STEPS = 8
 _CARRIED_CELLS = 5  # on either side of a border between blocks
 

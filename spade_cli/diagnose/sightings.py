@@ -29,9 +29,10 @@ _SPREADS, _UNSTEADY_ODDS = (1.12, 1.6), 1.8
 _PLAIN = 0.98  # a chance that leaves no doubt
 _FIRM, _PAUSE_S = 0.96, 0.3  # a chance that holds a sighting's end across such a pause
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
-# The marker takes over from flat tops if it adds this share to their marks, with at least this chance.
-# Lower ones find more summed microphones, and take more plain clipping for them.
-_ADDED, _BESIDE = 0.15, 0.25
+# The marker takes over from flat tops if the samples that it is sure of add this share to theirs, and this
+# share of all samples nearby. Lower ones find more summed microphones, and take more plain clipping for them.
+_ADDED, _ADDED_NEARBY = 0.09, 0.0005
+_SPREAD_FLAT = 0.3  # what a flat sample counts if dither does not explain its depth
 _AROUND_FLAT_S = 0.2  # further from flat tops, another take may have another ceiling
 _SWITCH = 2.0  # cells that must speak for it, to change between exact marks and the marker's
 # Where overloads are plain to see, a faint one is likelier to be clean sound. So a cell counts if its odds
@@ -55,14 +56,13 @@ def sightings(passage: Passage) -> list[Sighting]:
         return []
     starts = np.arange(0, len(signal), cell)
     flat = np.add.reduceat(exact != 0, starts, dtype=int)
-    is_beside = (sizes > _BESIDE) & (exact == 0)
-    if flat.any():  # the marker alone errs by a sample or two beside any exact top
-        is_near = np.repeat(widened(flat > 0, passage.cells_in(_AROUND_FLAT_S)), cell)[: len(signal)]
-        is_beside &= (marks_from(chances * is_near, signal, passage.rate_hz) != 0) | ~is_near
-    beside = np.add.reduceat(is_beside, starts, dtype=int)
-    surplus = beside - _ADDED * flat
+    beside = np.add.reduceat(np.square(np.square(sizes)) * (exact == 0), starts, dtype=float)
+    on_one_value = np.add.reduceat(unrippled(exact, signal, cell, passage.code, 0) != 0, starts, dtype=int)
+    usual = _ADDED * (on_one_value + _SPREAD_FLAT * (flat - on_one_value))
+    usual += _ADDED_NEARBY * cell * widened(flat > 0, passage.cells_in(_AROUND_FLAT_S))
+    surplus = beside - usual
     seen = _counting_cells(sizes, passage) | (flat > 0)
-    votes = seen * surplus / (1 + beside + _ADDED * flat)
+    votes = seen * surplus / (1 + beside + usual)
     if flat.any():
         seen &= cheapest_path(np.array([0 * votes, -votes]), _SWITCH) == 1
 

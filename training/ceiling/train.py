@@ -28,6 +28,7 @@ _CLEAN, _CLEAN_BONUS = 0.01, 3.0  # with less noise than this share of the loss,
 # Under a soft knee, what lost this much beside a top counts as clipped: of the usual loss, and of the noise.
 _SHOULDER, _OVER_NOISE = 0.02, 5.0
 _MOST_SIZE = 4  # of those two, in units of the usual loss
+_MOST_WEIGHT = 1.5  # of an example, in usual ones: a few hopeless ones would outweigh hundreds
 _BATCH, _LEARNING_RATE, _WARM_UP_STEPS = 2048, 4e-3, 30
 # On the features. With less, the last ones, which are of the whole region, tell which example it is.
 _NOISE = torch.tensor([0.05] * (FEATURES - OF_REGION) + [0.15] * OF_REGION)
@@ -68,6 +69,9 @@ def train(
 
 
 def _fitted(table: _Table, leanings: Tensor, steps: int, say: Callable[[str], object]) -> nn.Module:
+    totals = torch.bincount(table.examples.long(), table.costs)
+    shares = (_MOST_WEIGHT * totals.median() / totals).clamp(max=1)
+    table = table._replace(costs=table.costs * shares[table.examples.long()])
     first, second = _WIDTHS
     model = nn.Sequential(
         nn.Linear(FEATURES, first), nn.ReLU(), nn.Linear(first, second), nn.ReLU(), nn.Linear(second, 1)

@@ -24,6 +24,7 @@ from spade_cli.damage.filtered.response import (
 )
 
 _KNOT_S = 0.02  # of the slow curves: closer knots follow a faster compressor, and hide a slow tilt
+_TRUST_POWER = 5  # of a chance: with less, the shoulders of summed microphones pass for a filter's work
 _LOST_HZ = 8.0
 _MOST_SAMPLES = 384  # of each cell
 _MOST_CELLS = 20  # in a fit; more steady it, and take longer
@@ -80,7 +81,9 @@ class Tops:
         hats = (1 - abs(places[..., None] * (knots / cell) - np.arange(knots + 1))).clip(0)
         curves = np.concatenate([hats * np.sign(signed)[..., None], hats], axis=2)
         rates = np.full(len(starts), rate_hz)
-        return cls(spectra, places + lead, np.sign(signed), abs(signed), curves, counts, rates)
+        return cls(
+            spectra, places + lead, np.sign(signed), abs(signed) ** _TRUST_POWER, curves, counts, rates
+        )
 
     def __getitem__(self, cells: Indices) -> "Tops":
         return Tops(*(getattr(self, field.name)[cells] for field in fields(self)))
