@@ -2,6 +2,7 @@
 
 Leaving the sound alone wins if the peaks would rise further than the evidence can carry. That is far if the
 marker takes the tops for an overload's too, and hardly at all if it takes them for part of the sound.
+It also wins if dense marks are hardly lifted, or if the same repair harms sound nearby that is known intact.
 """
 
 import numpy as np
@@ -26,7 +27,11 @@ _AGREES, _PLAINLY_AGREES = (
 )  # the marker's mean chance on the marks: of all moments, and of the first
 _HIGHEST_RISE_DB, _HIGHEST_UNSUPPORTED_RISE_DB = 34.0, 5.0  # speech clipped to an SDR of 1 dB rises up to 30
 _SLIGHT_SHARE = 0.06  # of a cell: so few marks can do little harm, and are not tried
-_SAFE_SHARE = 0.7  # of a cell: with fewer marks, the sound between them holds the peaks in place
+_SAFE_SHARE = 0.15  # of a cell: with fewer marks, the sound between them holds the peaks in place
+_DENSE_SHARE = 0.35  # with more, one moment does not speak for the others
+_LEAST_LIFT = 0.02  # of the swing: where the declipper finds less missing under so many marks, nothing is
+_LOUD, _INTACT, _INTACT_CELLS = 0.7, 0.02, 2  # of a damaged cell's swing, and of its marks
+_HARM_DB = 3.0  # speech that is clipped by four fifths gains about 0 at worst
 
 
 def is_plausible(samples: Samples, marks: Marks, rate_hz: int, *, by_marker: bool = False) -> bool:
@@ -46,19 +51,47 @@ def is_plausible(samples: Samples, marks: Marks, rate_hz: int, *, by_marker: boo
     if counts[first] < _SLIGHT_SHARE * cell and has_slopes:
         return True
     agreements = [1.0 if by_marker else _agreement(signal, own, first * cell, rate_hz)]
-    if not by_marker and (agreements[0] < _PLAINLY_AGREES or counts[first] > _SAFE_SHARE / 2 * cell):
+    if not by_marker and (agreements[0] < _PLAINLY_AGREES or counts[first] > _DENSE_SHARE * cell):
         agreements += [_agreement(signal, own, other * cell, rate_hz) for other in others]
     between = max(_share_between(signal[at * cell : (at + 1) * cell]) for at in (first, *others))
     agrees = np.mean(agreements) > _AGREES and between > _LEAST_BETWEEN
     if not (agrees or has_slopes):
         return False
-    if agrees and counts[first] < _SAFE_SHARE * min(cell, len(own)):
+    share = counts[first] / min(cell, len(own))
+    if agrees and share < _SAFE_SHARE:
         return True
     around = slice(max(first - 1, 0) * cell, (first + 2) * cell)
-    tried = [(signal[around, None], own[around, None])]
-    restored = np.concatenate(list(restore(tried, rate_hz=rate_hz, settings=Settings(preset="fast"))))
+    recorded, restored = signal[around], _restored(signal[around], own[around], rate_hz)
     highest_db = _HIGHEST_RISE_DB if agrees else _HIGHEST_UNSUPPORTED_RISE_DB
-    return bool(np.ptp(restored) <= 10 ** (highest_db / 20) * np.ptp(signal[around]))
+    if np.ptp(restored) > 10 ** (highest_db / 20) * np.ptp(recorded):
+        return False
+    if by_marker:
+        lifts = (restored - recorded)[own[around] != 0]
+        return bool(np.sqrt(np.mean(lifts**2)) > _LEAST_LIFT * np.ptp(recorded))
+    return not _harms_intact_sound(signal, own, first, float(share), rate_hz)
+
+
+def _restored(signal: Floats, marks: Marks, rate_hz: int) -> Floats:
+    chunks = restore([(signal[:, None], marks[:, None])], rate_hz=rate_hz, settings=Settings(preset="fast"))
+    return np.concatenate(list(chunks))[:, 0]
+
+
+def _harms_intact_sound(signal: Floats, marks: Marks, near: int, share: float, rate_hz: int) -> bool:
+    """Whether the nearest loud cells without marks get worse, if they are clipped as much and repaired."""
+    cell = cell_frames(rate_hz)
+    rows, their_marks = (x[: len(x) // cell * cell].reshape(-1, cell) for x in (signal, marks))
+    is_loud = np.ptp(rows, axis=1) > _LOUD * np.ptp(signal[near * cell : (near + 1) * cell])
+    intact = np.flatnonzero(is_loud & (np.count_nonzero(their_marks, axis=1) <= _INTACT * share * cell))
+
+    def is_harmed(row: Floats) -> bool:
+        clean, inner = row - row.mean(), slice(cell // 8, -cell // 8)
+        clipped = clean.clip(-(level := quantile(abs(clean), 1 - min(share, 0.8))), level)
+        restored = _restored(clipped, np.sign(clean - clipped).astype(np.int8), rate_hz)
+        before, after = (np.linalg.norm((x - clean)[inner]) for x in (clipped, restored))
+        return bool(after > 10 ** (_HARM_DB / 20) * before)
+
+    nearest = intact[np.argsort(abs(intact - near), kind="stable")[:_INTACT_CELLS]]
+    return len(nearest) == _INTACT_CELLS and all(map(is_harmed, rows[nearest]))
 
 
 def _share_between(signal: Floats) -> float:

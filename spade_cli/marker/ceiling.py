@@ -14,7 +14,7 @@ from spade_cli.marker.context import Values, candidates
 from spade_cli.npz import read_npz
 
 WEIGHTS = Path(__file__).with_name("ceiling_weights.npz")
-_HOLE_ODDS = -0.9  # log-odds that do between two marks: lower ones leave fewer holes, and join more tops
+_HOLE_ODDS = -1.6  # log-odds that do between two marks: lower ones leave fewer holes, and join more tops
 _BATCH = 2048  # samples, which stay in the processor's cache
 
 

@@ -16,10 +16,10 @@ _SHARD_EXAMPLES = 50
 @click.command()
 @click.argument("corpus", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--examples", type=click.IntRange(2), default=6500, show_default=True, help="0.7 MB each.")
-@click.option("--steps", type=click.IntRange(1), default=4000, show_default=True)
+@click.option("--examples", type=click.IntRange(2), default=4000, show_default=True, help="0.5 MB each.")
+@click.option("--steps", type=click.IntRange(1), default=5000, show_default=True)
 @click.option(
-    "--trials", type=click.IntRange(0), default=2, show_default=True, help="Of the marks, by repairs."
+    "--trials", type=click.IntRange(0), default=1, show_default=True, help="Of the marks, by repairs."
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def main(corpus: Path, folder: Path, examples: int, steps: int, trials: int, seed: int) -> None:
