@@ -18,7 +18,7 @@ def worth_reading(beside: float, flat: float) -> float:
     return beside - SHARE * flat - _BRIEF * bool(flat)
 
 
-def unrippled(exact: Marks, signal: Floats, cell: int, code: float, band: float) -> Marks:
+def unrippled(exact: Marks, signal: Floats, cell: int, code: float, band: float = HISS) -> Marks:
     """The marks of flat tops, without those under this band at the very top, as ringing leaves them."""
     at = marked_places(exact)
     groups, heights = at // cell * 2 + (exact[at] > 0), exact[at] * signal[at]

@@ -12,7 +12,7 @@ from spade_cli.damage.filtered.bands import HINT, is_narrow
 from spade_cli.damage.leaps import has_leaps
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.saturated.evidence import QUICK_EXCERPTS, is_promising
-from spade_cli.diagnose.beside_flat import DITHER, SHARE, unrippled, worth_reading
+from spade_cli.diagnose.beside_flat import SHARE, unrippled, worth_reading
 from spade_cli.marker.chances import chances, chances_of
 
 _PARTS = 4  # of a cell
@@ -128,7 +128,7 @@ def cells_to_read(
     wanted = np.zeros(-(-len(exact) // cell), np.bool_)
     for lead in leads:
         at = (lead.frame - block.start_frame + lead.marked.astype(int)).clip(0, len(exact) - 1)
-        flat = int(np.count_nonzero(unrippled(exact[at], block.samples[at, channel], cell, code, DITHER)))
+        flat = int(np.count_nonzero(unrippled(exact[at], block.samples[at, channel], cell, code)))
         is_open = worth_reading((len(at) - flat) * lead.weight, flat * lead.weight) > 0
         wanted[(lead.frame - block.start_frame) // cell] |= is_open or lead.is_curved
     wanted = widened(wanted, _AROUND_LEAD)
@@ -147,7 +147,7 @@ def read_on(passage: Passage, first: Mask, within: Mask) -> Chances:
     signal, cell, reach = passage.samples[:, 0], passage.cell, passage.cells_in(_READ_S)
     starts, swings = np.arange(0, len(signal), cell), _swings(signal, cell)
     is_loud = swings > _QUIET * widened(swings * within, passage.cells_in(_QUIET_S))
-    is_flat = unrippled(passage.exact[:, 0], signal, cell, passage.code, DITHER) != 0
+    is_flat = unrippled(passage.exact[:, 0], signal, cell, passage.code) != 0
     found, unread, wanted = np.zeros(len(signal), np.float32), within.copy(), first & within & is_loud
     surest, surplus = np.zeros((2, len(starts)))
     while wanted.any():

@@ -10,7 +10,7 @@ import numpy as np
 
 from spade_cli.arrays import Chances, Floats, Marks, Mask, quantile, runs_of, sliced, spans_of, widened
 from spade_cli.damage.passage import Passage, cheapest_path
-from spade_cli.diagnose.beside_flat import DITHER, HISS, unrippled
+from spade_cli.diagnose.beside_flat import DITHER, unrippled
 from spade_cli.marker.ceiling import marks_from
 
 FAINTEST = 0.2  # a confidence under which a sighting is forgotten
@@ -51,7 +51,7 @@ def sightings(passage: Passage) -> list[Sighting]:
     chances, signal = passage.chances[own, 0], passage.samples[own, 0]
     if not chances.any():
         return []
-    exact, sizes = unrippled(passage.exact[own, 0], signal, cell, passage.code, HISS), abs(chances)
+    exact, sizes = unrippled(passage.exact[own, 0], signal, cell, passage.code), abs(chances)
     if sizes.max() < 1 / (1 + np.exp(-_LEAST_ODDS)):
         return []
     starts = np.arange(0, len(signal), cell)

@@ -7,7 +7,7 @@ It also wins if dense marks are hardly lifted, or if the same repair harms sound
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Marks, Samples, marked_places, quantile, widened
+from spade_cli.arrays import Floats, Marks, Samples, marked_places, quantile, runs_of, widened
 from spade_cli.damage.passage import cell_frames
 from spade_cli.marker.chances import chances_in, decimation
 from spade_cli.restore import Settings, restore
@@ -20,7 +20,7 @@ _LOWEST_TOPS = 0.68  # higher spares more synthetic basses, and passes by more s
 _LOW_SHARE = 0.2  # of the marks, which may lie lower
 _MOST_FOR_USUAL_STEP = 4.0  # the mean step, against one that four in five stay under
 _LEAST_BETWEEN = 0.04  # a square wave that rings has about 0.03, and sound clipped by 90 % twice that
-_SEEN_FRAMES = 1024
+_SEEN_FRAMES, _LONGEST_TOP = 1024, 40
 _AGREES, _PLAINLY_AGREES = (
     0.45,
     0.85,
@@ -116,9 +116,12 @@ def _height_of_marks(signal: Floats, marks: Marks, rate_hz: int) -> float:
 
 
 def _agreement(signal: Floats, marks: Marks, start: int, rate_hz: int) -> float:
-    reach = _SEEN_FRAMES * decimation(rate_hz) // 2
-    marked = start + np.flatnonzero(marks[start : start + cell_frames(rate_hz)])
-    middle = int(marked[len(marked) // 2])
+    """The marker's mean chance on the marks in a cell. Long tops are decimated, so that it sees several."""
+    is_marked = marks[start : start + cell_frames(rate_hz)] != 0
+    marked, reach = start + np.flatnonzero(is_marked), _SEEN_FRAMES * decimation(rate_hz) // 2
+    factor = 1 + len(marked) // (len(runs_of(is_marked)[0]) * _LONGEST_TOP * decimation(rate_hz))
+    middle, phase = divmod(int(marked[len(marked) // 2]), factor)
+    signal, marks = signal[phase::factor], marks[phase::factor]
     seen = range(max(middle - reach, 0), min(middle + reach, len(signal)))
     own = marks[seen.start : seen.stop]
     return float(np.sum(chances_in(signal, rate_hz, seen) * own) / np.count_nonzero(own))

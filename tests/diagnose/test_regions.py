@@ -9,7 +9,7 @@ import spade_cli
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.simulate import Take
 from spade_cli.damage.simulate.responses import low_cut, low_pass
-from spade_cli.diagnose import mark_store
+from spade_cli.diagnose import diagnosis, mark_store, trial
 from spade_cli.diagnose.sightings import sightings
 from spade_cli.marker import chances
 
@@ -215,3 +215,62 @@ def test_a_faint_sighting_that_fails_is_not_even_doubtful(monkeypatch, confidenc
     monkeypatch.setattr("spade_cli.diagnose.planner.sightings", lambda passage: [(passage.cells, confidence)])
     found = spade_cli.analyze(stored(TAKES["coded"](take(seconds=1)).recorded), RATE_HZ)
     assert len(found.doubtful_events) == count
+
+
+def shout(seed, ceiling=0.3):
+    """A quiet voice with one syllable that clipped, and was coded."""
+    x = voice(1.5, RATE_HZ, seed)
+    x[round(0.59 * RATE_HZ) : round(0.81 * RATE_HZ)] *= 4
+    return Take.of(x, RATE_HZ).clipped().scaled(0.7).coded("mp3", 96).scaled(ceiling / 0.7)
+
+
+def test_plain_tops_within_one_cell_are_enough():
+    one = TAKES["coded"](take(seconds=0.1))
+    y = np.pad(stored(one.recorded), ((cell_frames(RATE_HZ), RATE_HZ), (0, 0)))
+    assert spade_cli.analyze(y, RATE_HZ).verdict == "clipped"
+
+
+def test_an_overload_that_got_no_look_is_found_by_the_ceiling_of_another(monkeypatch):
+    leads_in = diagnosis.leads_in
+    monkeypatch.setattr(
+        diagnosis, "leads_in", lambda *a, **k: (at for at in leads_in(*a, **k) if at.frame > 6 * RATE_HZ)
+    )
+    first, _, last = takes = [shout(0), take(voice, 6).peaking_at(0.9), shout(1)]
+    results = list(repaired_in_a_row(takes))
+    assert np.array_equal(*results[1])
+    for one, (recorded, restored) in zip((first, last), results[::2], strict=True):
+        assert sdr_db(one.ideal, restored) - sdr_db(one.ideal, recorded) > 5
+
+
+def test_a_clean_crest_that_only_grazes_the_rippled_tops_of_another_take_is_left_alone():
+    rippled = take(seed=1).driven(8).clipped().scaled(0.5).with_hiss(-50)
+    clean = take(voice, 5)
+    clean = clean.scaled(np.where(abs(np.arange(5 * RATE_HZ) / RATE_HZ - 1) < 0.13, 1, 0.5)[:, None])
+    (recorded, restored), _ = repaired_in_a_row([clean.peaking_at(0.502), rippled])
+    assert np.array_equal(restored[:-EDGE], recorded[:-EDGE])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_brief_coded_overload_gets_no_filter(seed):
+    one = shout(seed)
+    outcome = repaired(one.ideal, one.recorded)
+    assert outcome.found.repairs == ("clipping",)
+    assert outcome.gain_db > 5
+
+
+@pytest.mark.parametrize(("harmonics", "is_plausible"), [(range(1, 24, 2), False), ((1, 2, 3), True)])
+def test_a_repair_is_tried_on_the_notes_that_did_not_clip(monkeypatch, harmonics, is_plausible):
+    monkeypatch.setattr(trial, "_agreement", lambda *_: 1.0)
+    t = np.arange(3 * 44100) / 44100
+    phase = np.cumsum(np.repeat([220, 277, 330, 196, 247, 294], 22050)) / 44100
+    x = sum(np.sin(2 * np.pi * k * phase) / k for k in harmonics) * np.exp(-2 * (t % 0.5))
+    x = x[:, None] / (0.7 * abs(x).max()) * (1 if harmonics[1] == 3 else 1.3)
+    marks = (np.sign(x) * (abs(x) > 1)).astype(np.int8)
+    assert trial.is_plausible(x.clip(-1, 1), marks, 44100) == is_plausible
+
+
+def test_dense_marks_under_which_nothing_is_missing_are_no_overload():
+    x = np.sin(2 * np.pi * 440 * np.arange(RATE_HZ) / RATE_HZ)[:, None]
+    marks = (np.sign(x) * (abs(x) > 0.9)).astype(np.int8)
+    assert not trial.is_plausible(x, marks, RATE_HZ, by_marker=True)
+    assert trial.is_plausible(x.clip(-0.9, 0.9), marks, RATE_HZ, by_marker=True)

@@ -29,7 +29,8 @@ _SOUNDS = {
     "drums": 0.06,
     "other": 0.04,
     "voice": 0.01,
-    "synthesiser": 0.1,
+    "synthesiser": 0.08,
+    "tone": 0.02,
     "band": 0.04,
     "data": 0.02,
     "amplifier": 0.02,
@@ -99,6 +100,8 @@ def _sound(random: Generator, corpus: Corpus, kind: str, rate_hz: int, bed: Samp
         played = Take.of(wave[:, None], rate_hz, random).over(bed, random.uniform(-30, -6))
         drums = recorded_scene(random, corpus, "drums", rate_hz)
         return played.over(drums, random.uniform(-24, 0)).recorded, sloped
+    if kind == "tone":
+        return lookalikes.tone(random, rate_hz, _FRAMES)[:, None], True
     if kind == "data":
         return lookalikes.data_signal(random, rate_hz, _FRAMES)[:, None], False
     if kind == "amplifier":  # distorted on purpose, heard through its cabinet, within a mix

@@ -17,6 +17,20 @@ def synthesiser(random: Generator, rate_hz: int, length: int) -> tuple[Wave, boo
     return np.sum(voices, axis=0), all(shape in _SLOPED for shape in shapes)
 
 
+def tone(random: Generator, rate_hz: int, length: int) -> Wave:
+    """A steady or sweeping sine of any pitch, or beeps. One at a simple share of the rate repeats exactly."""
+    first = 1 / random.integers(3, 17) if random.random() < 0.3 else log_uniform(random, 30 / rate_hz, 0.45)
+    last = min(first * log_uniform(random, 0.3, 3), 0.48) if random.random() < 0.4 else first
+    turns = np.cumsum(np.linspace(first, last, length)) + random.choice([0, random.random()])
+    wave = np.sin(2 * np.pi * turns) + random.choice([0, 0, 0.3]) * np.sin(
+        4 * np.pi * turns + random.random()
+    )
+    if random.random() < 0.3:
+        wave *= (20 * np.sin(np.arange(length) * log_uniform(random, 10, 100) / rate_hz)).clip(0, 1)
+    steps = log_uniform(random, 8, 200) if random.random() < 0.35 else 32768
+    return np.asarray(np.round(wave * steps) / steps)
+
+
 def data_signal(random: Generator, rate_hz: int, length: int) -> Wave:
     """Two levels, as timecode, a pager or binary noise has them; perhaps fading."""
     cell = np.arange(length) * min(log_uniform(random, 800, 3 * rate_hz / 2) / rate_hz, 1)

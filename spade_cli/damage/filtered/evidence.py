@@ -15,7 +15,8 @@ from spade_cli.damage.step import Finding, Step, Undone
 from spade_cli.marker.chances import chances
 
 # In nats for each marked sample, which is the logarithm of the factor by which the ripple falls.
-_OVER_MARKS_ALONE = 0.35  # some filter always helps a little; lower finds gentler ones, and false ones
+_OVER_MARKS_ALONE = 0.33  # some filter always helps a little; lower finds gentler ones, and false ones
+_FITTED_CELLS = 1.5  # so many cells need twice that, since a filter can level the tops of any one sound
 _OVER_SHARED = 0.15  # what a filter of its own must gain for a part, over one that holds for more
 _OVER_KNOWN = 0.2  # and the share of a known filter's gain that calls for a new search, at thrice the time
 _SWITCH = 1.5  # in cells of the usual size: higher steadies the choice, and misses shorter takes
@@ -51,8 +52,9 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
     choices = cheapest_path(table, _SWITCH * float(tops.sizes.mean()))
     nearest = np.searchsorted((places[1:] + places[:-1]) / 2, np.arange(len(suspect)))
     for number, response in enumerate(responses, 1):
-        own = np.flatnonzero(choices == number)
-        if not len(own) or (plain - table[number])[own].sum() < _OVER_MARKS_ALONE * tops.sizes[own].sum():
+        own, gains = np.flatnonzero(choices == number), plain - table[number]
+        least = _OVER_MARKS_ALONE * (1 + _FITTED_CELLS / max(len(own), 1))
+        if not len(own) or gains[own].sum() < least * tops.sizes[own].sum():
             continue
         if not continued:
             ranked = own[np.argsort(-tops.sizes[own], kind="stable")[: 2 * _REMARKED_CELLS]]
@@ -61,9 +63,8 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
         step = _step(response, max(passage.code / 2, _TAIL_FLOOR * float(passage.peaks.max())))
         for span in spans_of(suspect & (choices[nearest] == number)):
             inside = (places >= span.start) & (places < span.stop)
-            if inside.any():
-                gain = (plain - table[number])[inside].sum() / tops.sizes[inside].sum()
-                yield Finding(step, passage.cells[sliced(span)], float(gain))
+            if (gain := gains[inside].sum()) > 0:  # a few tops of another take may be worth no switch
+                yield Finding(step, passage.cells[sliced(span)], float(gain / tops.sizes[inside].sum()))
 
 
 def _refitted(passage: Passage, response: Response, cells: Indices) -> Response:

@@ -24,7 +24,7 @@ from spade_cli.damage.filtered.response import (
 )
 
 _KNOT_S = 0.02  # of the slow curves: closer knots follow a faster compressor, and hide a slow tilt
-_TRUST_POWER = 5  # of a chance: with less, the shoulders of summed microphones pass for a filter's work
+_TRUST_POWER = 3  # of a chance: with less, the shoulders of summed microphones pass for a filter's work
 _LOST_HZ = 8.0
 _MOST_SAMPLES = 384  # of each cell
 _MOST_CELLS = 20  # in a fit; more steady it, and take longer

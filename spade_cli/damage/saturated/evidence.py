@@ -193,7 +193,7 @@ def _leaves_no_tops(part: Passage, bends: dict[int, Bend]) -> bool:
         seen = abs(chances_in(straightened[:, 0], part.rate_hz, range(len(marks)))) > 0.5
         left += np.count_nonzero(seen & (marks[:, 0] == 0))
         before += np.count_nonzero(abs(part.chances[start : start + part.cell]) > 0.5)
-    return part.vouched or bool(left <= _MOST_LEFT * before)
+    return part.vouched or bool(left <= _MOST_LEFT * before + _FEWEST_TOPS)
 
 
 def _loss(excerpts: Floats, bends: dict[int, Bend]) -> float:
