@@ -4,20 +4,21 @@ Evidence is counted in log-odds: 0 is an even chance, 2 is 88 % and 4 is 98 %.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spade_cli.arrays import Chances, Floats, Marks, Mask, quantile, runs_of, sliced, spans_of, widened
 from spade_cli.damage.passage import Passage, cheapest_path
-from spade_cli.diagnose.beside_flat import DITHER, unrippled
+from spade_cli.diagnose.beside_flat import DITHER, HISS, unrippled
 from spade_cli.marker.ceiling import marks_from
 
 FAINTEST = 0.2  # a confidence under which a sighting is forgotten
 
 _LEAST_ODDS = 1.5  # from which a top is evidence
-_TOPS_IN_CELL = 4.0  # a cell counts as so many of its surest at most, since one sound can mislead
-_SURE = 15.0  # the evidence needed within `_WINDOW_S`; less finds more overloads, and more false ones
+_TOPS_IN_CELL = 5  # only its surest count, since one sound can mislead
+_SURE = 17.5  # the evidence needed within `_WINDOW_S`; less finds more overloads, and more false ones
 _WINDOW_S = 3.0  # fixed, so that neither a recording's length nor repeats add to a verdict
 _NEAR_S = 2.0  # the longest pause within a sighting
 _STAIRS = 2.0  # codes for each sample: slower sound is a staircase, with a flat top on every crest
@@ -26,14 +27,12 @@ _FULL_TRUST_HZ = 16000  # at lower rates a top has few samples, and the marker e
 # A sound's own crests follow its loudness, so tops count less as their heights spread: between these ratios,
 # by up to so much. More spares more synthetic basses, and misses more compressed calls.
 _SPREADS, _UNSTEADY_ODDS = (1.12, 1.6), 1.8
-_PLAIN = 0.98  # a chance that leaves no doubt
+_PLAIN = 0.993  # a chance that leaves no doubt
 _FIRM, _PAUSE_S = 0.96, 0.3  # a chance that holds a sighting's end across such a pause
 _ABOVE_CEILING = 1.3  # lower ends a sighting at louder takes more surely, and at a filter's overshoot too
-# The marker takes over from flat tops if the samples that it is sure of add this share to theirs, and this
-# share of all samples nearby. Lower ones find more summed microphones, and take more plain clipping for them.
-_ADDED, _ADDED_NEARBY = 0.09, 0.0005
+# The marker takes over from flat tops if the samples that it is sure of add this share to theirs.
+_ADDED = 0.08  # lower finds more summed microphones, and takes more plain clipping for them
 _SPREAD_FLAT = 0.3  # what a flat sample counts if dither does not explain its depth
-_AROUND_FLAT_S = 0.2  # further from flat tops, another take may have another ceiling
 _SWITCH = 2.0  # cells that must speak for it, to change between exact marks and the marker's
 # Where overloads are plain to see, a faint one is likelier to be clean sound. So a cell counts if its odds
 # come this close to the best nearby, or are this high.
@@ -48,25 +47,25 @@ class Sighting(NamedTuple):
 def sightings(passage: Passage) -> list[Sighting]:
     """In a passage of one channel."""
     own, cell = sliced(passage.frames), passage.cell
-    chances, signal = passage.chances[own, 0], passage.samples[own, 0]
-    if not chances.any():
+    if not passage.chances[own].any():
         return []
-    exact, sizes = unrippled(passage.exact[own, 0], signal, cell, passage.code), abs(chances)
-    if sizes.max() < 1 / (1 + np.exp(-_LEAST_ODDS)):
-        return []
-    starts = np.arange(0, len(signal), cell)
-    flat = np.add.reduceat(exact != 0, starts, dtype=int)
-    beside = np.add.reduceat(np.square(np.square(sizes)) * (exact == 0), starts, dtype=float)
-    on_one_value = np.add.reduceat(
-        unrippled(exact, signal, cell, passage.code, DITHER) != 0, starts, dtype=int
+    sizes, signal = abs(passage.chances[own, 0]), passage.samples[own, 0]
+    is_flat, is_exact = (
+        unrippled(passage.exact[own, 0], signal, cell, passage.code, band) != 0 for band in (HISS, DITHER)
     )
-    usual = _ADDED * (on_one_value + _SPREAD_FLAT * (flat - on_one_value))
-    usual += _ADDED_NEARBY * cell * widened(flat > 0, passage.cells_in(_AROUND_FLAT_S))
+    starts = np.arange(0, len(signal), cell)
+    flat, exact, beside = (
+        np.add.reduceat(x, starts, dtype=float) for x in (is_flat, is_exact, np.square(sizes**2) * ~is_flat)
+    )
+    usual = _ADDED * (exact + _SPREAD_FLAT * (flat - exact))
     surplus = beside - usual
     seen = _counting_cells(sizes, passage) | (flat > 0)
     votes = seen * surplus / (1 + beside + usual)
     if flat.any():
         seen &= cheapest_path(np.array([0 * votes, -votes]), _SWITCH) == 1
+        # Flat tops are no evidence that there is more, and the marker errs by a sample beside exact ones.
+        passage = replace(passage, chances=passage.chances.copy())
+        passage.chances[own][is_flat | widened(is_exact, 1)] = 0
 
     found = []
     for span in map(sliced, _takes(seen, np.maximum.reduceat(sizes, starts), passage)):
@@ -95,16 +94,13 @@ def _confidence(passage: Passage, counts: Mask, least_odds: float) -> float:
     starts, (tops, _) = np.arange(0, len(signal), passage.cell), runs_of(sizes > 0.5)
     if not len(tops):
         return 0
-    odds, (total, surest) = (
-        (_odds(np.maximum.reduceat(sizes, tops)) - least_odds).clip(0),
-        np.zeros((2, len(starts))),
-    )
-    np.add.at(total, tops // passage.cell, odds)
-    np.maximum.at(surest, tops // passage.cell, odds)
+    odds, cells = (_odds(np.maximum.reduceat(sizes, tops)) - least_odds).clip(0), tops // passage.cell
+    is_counted = np.arange(len(tops)) - np.searchsorted(cells, cells) < _TOPS_IN_CELL
+    evidence = np.bincount(cells, odds[np.lexsort((-odds, cells))] * is_counted, len(starts))
     moves = np.add.reduceat(abs(np.diff(signal, append=signal[-1])), starts) / passage.cell
     is_fine = moves > _STAIRS * min(passage.code, 2**-7)  # µ-law's codes are coarser only at the top
     is_fine &= passage.peaks > _FEWEST_CODES * min(passage.code, 2**-15)
-    evidence = np.minimum(total, _TOPS_IN_CELL * surest) * (counts & is_fine)
+    evidence *= counts & is_fine
     strongest = float(np.convolve(evidence, np.ones(passage.cells_in(_WINDOW_S))).max())
     return strongest / _SURE * min(passage.rate_hz / _FULL_TRUST_HZ, 1)
 
@@ -124,7 +120,7 @@ def _takes(seen: Mask, surest: Chances, passage: Passage) -> Iterator[range]:
     for span in spans_of(seen, longest_gap=passage.cells_in(_NEAR_S)):
         own = sliced(span)
         best = float(surest[own].max())
-        sure = seen[own] & (surest[own] >= min(_PLAIN, best - 0.05))
+        sure = seen[own] & (surest[own] >= min(_PLAIN, 1 - 10 * (1 - best)))
         ceiling = quantile(passage.peaks[own][sure if sure.any() else seen[own]], 0.8)
         # Unharmed is ten times as likely to be clean as the surest cell is.
         is_unharmed = surest[own] < np.clip(1 - 10 * (1 - best), 0.5, _PLAIN)

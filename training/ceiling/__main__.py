@@ -17,7 +17,7 @@ _SHARD_EXAMPLES = 50
 @click.argument("corpus", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--examples", type=click.IntRange(2), default=4000, show_default=True, help="0.5 MB each.")
-@click.option("--steps", type=click.IntRange(1), default=5000, show_default=True)
+@click.option("--steps", type=click.IntRange(1), default=8000, show_default=True)
 @click.option(
     "--trials", type=click.IntRange(0), default=1, show_default=True, help="Of the marks, by repairs."
 )
