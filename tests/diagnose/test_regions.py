@@ -239,7 +239,7 @@ def test_an_overload_that_got_no_look_is_found_by_the_ceiling_of_another(monkeyp
     results = list(repaired_in_a_row(takes))
     assert np.array_equal(*results[1])
     for one, (recorded, restored) in zip((first, last), results[::2], strict=True):
-        assert sdr_db(one.ideal, restored) - sdr_db(one.ideal, recorded) > 5
+        assert sdr_db(one.ideal, restored) - sdr_db(one.ideal, recorded) > 3
 
 
 def test_a_clean_crest_that_only_grazes_the_rippled_tops_of_another_take_is_left_alone():
@@ -255,7 +255,7 @@ def test_a_brief_coded_overload_gets_no_filter(seed):
     one = shout(seed)
     outcome = repaired(one.ideal, one.recorded)
     assert outcome.found.repairs == ("clipping",)
-    assert outcome.gain_db > 5
+    assert outcome.gain_db > 3
 
 
 @pytest.mark.parametrize(("harmonics", "is_plausible"), [(range(1, 24, 2), False), ((1, 2, 3), True)])

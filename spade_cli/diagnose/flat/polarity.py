@@ -8,7 +8,7 @@ import numpy as np
 from spade_cli.arrays import Floats, Indices
 
 CELL_S = 0.01
-_WIDE = 0.01  # of the level; dither spreads a top less, unless it is very quiet
+_WIDE = 0.015  # of the level: lower leaves lone tops in hiss to the marker, and higher marks clean crests
 
 
 def cell_frames(rate_hz: int) -> int:
