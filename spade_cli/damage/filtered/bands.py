@@ -13,7 +13,7 @@ from spade_cli.marker.chances import chances, chances_in, decimation
 _WINDOW_S = 3.0  # each gets its own choice
 HINT = 0.55  # the chance from which narrow sound is tried; lower finds more, and slows clean sound
 _TREBLE_HZ, _LEAST_TREBLE = 4500, 10**-4.1  # of the power
-_VOICE_TREBLE = 10**-2.5  # with more, the sound came through no voice band
+_VOICE_TREBLE = 10**-1.8  # with more, the sound came through no voice band
 _TRIED_CELLS, _TRIED_FRAMES = 2, 2048
 _FEWEST_SURE = 3  # samples more than the sound shows as it is
 _LOUD = 0.3  # of a window's peak

@@ -15,8 +15,8 @@ from spade_cli.damage.step import Finding, Step, Undone
 from spade_cli.marker.chances import chances
 
 # In nats for each marked sample, which is the logarithm of the factor by which the ripple falls.
-_OVER_MARKS_ALONE = 0.33  # some filter always helps a little; lower finds gentler ones, and false ones
-_FITTED_CELLS = 1.5  # so many cells need twice that, since a filter can level the tops of any one sound
+_OVER_MARKS_ALONE = 0.2  # some filter always helps a little; lower finds gentler ones, and false ones
+_FITTED_CELLS = 4.0  # so many cells need twice that, since a filter can level the tops of any one sound
 _OVER_SHARED = 0.15  # what a filter of its own must gain for a part, over one that holds for more
 _OVER_KNOWN = 0.2  # and the share of a known filter's gain that calls for a new search, at thrice the time
 _SWITCH = 1.5  # in cells of the usual size: higher steadies the choice, and misses shorter takes
