@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import harness
 import numpy as np
-import soundfile as sf
 from numpy.random import Generator
 
 import spade_cli
@@ -116,9 +115,7 @@ def show(name: str, outcomes: list[Outcome]) -> None:
 
 
 def at_rate(paths: list[Path], rate_hz: int) -> list[Samples]:
-    return [
-        Take.of(harness.read(path), sf.info(path).samplerate).resampled(rate_hz).recorded for path in paths
-    ]
+    return [harness.read_at(path, rate_hz) for path in paths]
 
 
 def main() -> None:

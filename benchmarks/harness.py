@@ -72,10 +72,13 @@ def read(path: Path) -> Samples:
     return sf.read(path, always_2d=True)[0]
 
 
+def read_at(path: Path, rate_hz: int) -> Samples:
+    return Take.of(read(path), sf.info(path).samplerate).resampled(rate_hz).recorded
+
+
 def music(rate_hz: int) -> Samples:
     """The synthetic sample, at this rate."""
-    path = SAMPLES / "music_clean.wav"
-    return Take.of(read(path), sf.info(path).samplerate).resampled(rate_hz).recorded
+    return read_at(SAMPLES / "music_clean.wav", rate_hz)
 
 
 def write_pcm16(path: Path, samples: Samples, rate_hz: int) -> None:

@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
 def joined(paths: list[Path], rate_hz: int, channels: int) -> Samples:
     """The recordings in a row, each peaking at 0.7."""
-    takes = (Take.of(harness.read(path), sf.info(path).samplerate).resampled(rate_hz) for path in paths)
+    takes = (Take.of(harness.read_at(path, rate_hz), rate_hz) for path in paths)
     sounds = (take.peaking_at(0.7).recorded for take in takes)
     return np.concatenate([sound[:, np.arange(channels) % sound.shape[1]] for sound in sounds])
 

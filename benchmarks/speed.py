@@ -17,8 +17,6 @@ import harness
 import numpy as np
 import soundfile as sf
 
-from spade_cli.damage.simulate import Take
-
 DECLIPPERS = ("adeclip", "fast", "balanced")
 SPEECH_HZ = 16000
 
@@ -32,7 +30,7 @@ class Result(NamedTuple):
 
 def race(path: Path, rate_hz: int, percent: float, length_s: float, runs: int) -> dict[str, Result]:
     """Each declipper's median run. At full scale adeclip repairs next to nothing, so this clips at half."""
-    sound = Take.of(harness.read(path), sf.info(path).samplerate).resampled(rate_hz).recorded
+    sound = harness.read_at(path, rate_hz)
     clean = np.resize(harness.overdriven(sound, percent) / 2, (round(length_s * rate_hz), sound.shape[1]))
     costs: dict[str, list[harness.Cost]] = {name: [] for name in DECLIPPERS}
     with tempfile.TemporaryDirectory() as scratch:
