@@ -14,6 +14,7 @@ from spade_cli.diagnose.flat.floors import Floors, FloorsBySide, mark
 from spade_cli.diagnose.flat.levels import channel_levels
 from spade_cli.diagnose.flat.polarity import cell_frames
 from spade_cli.diagnose.flat.survey import survey
+from spade_cli.diagnose.grazes import without_grazes
 from spade_cli.diagnose.level import Level
 from spade_cli.diagnose.looks import Lead, Loudest, leads_at, leads_in
 from spade_cli.diagnose.mark_store import MarkStore
@@ -91,9 +92,11 @@ def diagnose(
         for block in blocks(read(), size, before=size // 24, after=size // 6, shortest=size // 2):
             ends = (block.frames.start, block.frames.stop)
             near = leads[slice(*(bisect_left(leads, end, key=lambda lead: lead.frame) for end in ends))]
+            exact = mark(floors, block.samples, block.start_frame)
+            exact = without_grazes(exact, floors, block, rate_hz, step)
             for channel in range(channels) if len(ceilings) else ():
-                near += leads_at(ceilings, block, channel, near, rate_hz)
-            yield Task(block, mark(floors, block.samples, block.start_frame), near)
+                near += leads_at(ceilings, block, channel, exact, near, rate_hz)
+            yield Task(block, exact, near)
 
     with (
         threads(at_once if min(cores, channels) > 1 else 0) as for_channels,

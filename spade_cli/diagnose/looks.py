@@ -13,7 +13,7 @@ from spade_cli.damage.leaps import has_leaps
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.saturated.evidence import QUICK_EXCERPTS, is_promising
 from spade_cli.diagnose.beside_flat import SHARE, unrippled, worth_reading
-from spade_cli.marker.chances import chances, chances_of
+from spade_cli.marker.chances import chances, chances_around
 
 _PARTS = 4  # of a cell
 _APART_S = 1.2  # between two looks at the least; less sees briefer takes, and costs more
@@ -41,7 +41,7 @@ class Lead(NamedTuple):
     channel: int = 0
     marked: NDArray[np.int16] = np.empty(0, np.int16)  # some of the marker's samples, counted from `frame`
     weight: int = 1  # how many each of them stands for
-    top: float = 0  # the value at `frame`, if the marker is sure of a top there
+    top: float = 0  # the highest of them, if the marker is sure of any
     leaps: bool = False
     is_curved: bool = False
 
@@ -66,12 +66,15 @@ def leads_in(signal: Floats, *, start_frame: int, channel: int, rate_hz: int, co
             yield lead._replace(frame=start_frame + centre, channel=channel, leaps=leaps)
 
 
-def leads_at(ceilings: Floats, block: Block, channel: int, known: Sequence[Lead], rate_hz: int) -> list[Lead]:
+def leads_at(
+    ceilings: Floats, block: Block, channel: int, exact: Marks, known: Sequence[Lead], rate_hz: int
+) -> list[Lead]:
     """At crests that stop where tops are plain elsewhere. A louder speaker may have taken their look."""
     signal, cell = block.samples[:, channel], cell_frames(rate_hz)
     peaks = np.maximum.reduceat(abs(signal), np.arange(0, len(signal), cell))
     is_known = np.zeros(len(peaks), np.bool_)
     is_known[[(lead.frame - block.start_frame) // cell for lead in known if lead.channel == channel]] = True
+    is_known[marked_places(exact[:, channel]) // cell] = True
     is_near = np.searchsorted(ceilings, peaks * _AT_CEILING) > np.searchsorted(ceilings, peaks / _AT_CEILING)
     is_open = is_near & (peaks == widened(peaks, 1)) & ~widened(is_known, _AROUND_LEAD)
     centres = [int(at + abs(signal[at : at + cell]).argmax()) for at in np.flatnonzero(is_open) * cell]
@@ -79,19 +82,21 @@ def leads_at(ceilings: Floats, block: Block, channel: int, known: Sequence[Lead]
     return [lead._replace(frame=block.start_frame + at, channel=channel) for at, lead in seen if lead.top]
 
 
+def look_frames(rate_hz: int) -> int:
+    return max(cell_frames(rate_hz) // 2, _FEWEST_FRAMES)
+
+
 def _looks(signal: Floats, centres: list[int], rate_hz: int) -> dict[int, Lead]:
     """What the marker sees around each of these frames."""
-    if not centres:
-        return {}
-    frames = min(max(cell_frames(rate_hz) // 2, _FEWEST_FRAMES), len(signal))
-    starts = (np.array(centres) - frames // 2).clip(0, len(signal) - frames)
-    looks = signal[starts[:, None] + np.arange(frames)]
-    seen, edge = {}, frames // _EDGES
-    for centre, start, look, found in zip(centres, starts, looks, chances_of(looks, rate_hz), strict=True):
-        sizes = abs(found[edge : frames - edge])
+    seen, looks = {}, chances_around(signal, centres, rate_hz, look_frames(rate_hz))
+    for centre, (start, found) in zip(centres, looks, strict=True):
+        look, edge = signal[start : start + len(found)], len(found) // _EDGES
+        sizes = abs(found[edge : len(found) - edge])
         is_lead = sizes.max() > _LEAD or (sizes.max() > HINT and is_narrow(look, rate_hz))
         marked = np.flatnonzero((sizes > 0.5) & is_lead) + (start + edge - centre)
-        weight, top = 1 + len(marked) // _KEPT_FRAMES, float(signal[centre]) * (sizes.max() > _READ_ALL)
+        weight = 1 + len(marked) // _KEPT_FRAMES
+        tops = signal[centre + marked] if sizes.max() > _READ_ALL else np.zeros(1)
+        top = float(tops[abs(tops).argmax()])
         seen[centre] = Lead(marked=marked[::weight].astype(np.int16), weight=weight, top=top)
     return seen
 

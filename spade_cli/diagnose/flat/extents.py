@@ -46,9 +46,7 @@ class PeakEnvelope:
         return self.peaks[first:last]
 
     def widened(self, extent: Extent) -> Extent:
-        """A level holds until the signal goes beyond it, unless it is wide."""
-        if extent.plateau.is_wide:
-            return extent
+        """A level holds until the signal goes beyond it."""
         first, last = self._inside(extent)
         higher = np.flatnonzero(self.peaks > extent.plateau.ceiling)
         before, after = higher[higher < first], higher[higher >= last]

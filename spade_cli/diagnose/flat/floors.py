@@ -15,10 +15,11 @@ class Floors(NamedTuple):
     starts: Indices
     values: Floats
     highest: Floats  # what lies above is not marked
+    widths: Floats  # of the plateaus
 
     @classmethod
     def constant(cls, value: float) -> "Floors":
-        return cls(np.zeros(1, np.int64), np.array([value]), np.array([np.inf]))
+        return cls(np.zeros(1, np.int64), np.array([value]), np.array([np.inf]), np.zeros(1))
 
     @classmethod
     def of(cls, extents: Sequence[Extent]) -> "Floors":
@@ -26,15 +27,20 @@ class Floors(NamedTuple):
         starts = np.array(
             sorted({0, *(extent.start for extent in extents), *(extent.stop for extent in extents)})
         )
-        values, highest = np.full((2, len(starts)), np.inf)
+        (values, highest), widths = np.full((2, len(starts)), np.inf), np.zeros(len(starts))
         for extent in sorted(extents, key=lambda extent: -extent.plateau.floor):
             covered = slice(*np.searchsorted(starts, [extent.start, extent.stop]))
             values[covered], highest[covered] = extent.plateau.floor, extent.plateau.highest
-        return cls(starts, values, highest)
+            widths[covered] = extent.plateau.ceiling - extent.plateau.floor
+        return cls(starts, values, highest, widths)
+
+    def places(self, frames: Indices) -> Indices:
+        """Which of the values holds at each of these frames."""
+        return np.searchsorted(self.starts, frames, "right") - 1
 
     def hold(self, frames: Indices, heights: Floats) -> Mask:
         """Whether these samples lie on the plateau of their time."""
-        places = np.searchsorted(self.starts, frames, "right") - 1
+        places = self.places(frames)
         return (heights >= self.values[places]) & (heights <= self.highest[places])
 
     def between(self, start_frame: int, stop_frame: int) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from spade_cli.arrays import Floats, Indices
 
 CELL_S = 0.01
-_WIDE = 0.015  # of the level: lower leaves lone tops in hiss to the marker, and higher marks clean crests
 
 
 def cell_frames(rate_hz: int) -> int:
@@ -66,11 +65,6 @@ class Plateau(NamedTuple):
     def highest(self) -> float:
         """Above this a sample is a click or another sound, even allowing for the rare high values of hiss."""
         return self.ceiling + 2 * (self.ceiling - self.floor)
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether the crests of a clean take could lie on it by chance."""
-        return self.ceiling - self.floor > _WIDE * abs(self.level)
 
 
 class Hint(Enum):

@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Floats, quantile, runs_of, smoothed, spans_of, widened
+from spade_cli.arrays import Floats, quantile, runs_of, spans_of
 from spade_cli.diagnose.flat.extents import Extent
 from spade_cli.diagnose.flat.plateau import find_flat
 from spade_cli.diagnose.flat.polarity import Doubt, Plateau, Polarity
 
 _SHORTEST = 30  # cells in a gap
 _MOST_CLICK_SAMPLES = 3  # more than these above a plateau, close together, are a louder sound
-# A wide plateau holds only where so many of these cells reach it. The marker judges its lone tops.
-_CROWD, _FEWEST_IN_CROWD = np.ones(101), 4
 _PEEL = 0.95  # of the height: cells above this are set aside
 _QUIETEST = 0.03  # of the block's height: lower gaps are pauses and tails
 _SILENCE = 1e-30  # a float fade can end in numbers too small to divide by
@@ -117,9 +115,6 @@ def _extents(block: Polarity, gap: _Gap, plateau: Plateau) -> list[Extent]:
         if len(group) > _MOST_CLICK_SAMPLES:
             is_open[group[0] : group[-1] + 1] = False
     is_on_top = (cells.peaks >= plateau.floor) & (cells.peaks <= highest)
-    if plateau.is_wide:
-        is_crowded = widened(is_on_top & (smoothed(is_on_top, _CROWD) >= _FEWEST_IN_CROWD), _SHORTEST)
-        is_open &= np.repeat(is_crowded, block.cell)[: len(is_open)]
     on_top = np.flatnonzero(is_on_top) * block.cell
     return [
         Extent(span.start, span.stop, plateau).shifted(first * block.cell)
