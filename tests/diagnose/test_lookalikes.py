@@ -191,6 +191,16 @@ def test_eight_bit_audio_that_was_turned_down_and_dithered(find):
     assert find(turned_down_and_dithered(codes))[0].verdict != "clipped"
 
 
+@pytest.mark.parametrize(("dither_codes", "fade_frames"), [(2.5, 3000), (7, 1)])
+def test_the_same_with_a_fade_or_wider_dither(find, dither_codes, fade_frames):
+    rng = np.random.default_rng(0)
+    hiss = np.convolve(rng.standard_normal(160000), np.hanning(5), "same")
+    codes = np.round(hiss * np.repeat(rng.choice([2, 3, 4, 20], 20), 8000))
+    fades = np.minimum(np.arange(len(codes)) % 16000 / fade_frames, 1)
+    dither = rng.triangular(-dither_codes, 0, dither_codes, len(codes))
+    assert find((141 * codes * fades + dither) / 32768)[0].verdict != "clipped"
+
+
 def test_the_same_is_still_found_if_it_clipped(find):
     codes = (250 * music(2)[:, 0]).clip(-128, 127)
     _, marks, _ = find(turned_down_and_dithered(codes))

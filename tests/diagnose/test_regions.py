@@ -9,7 +9,7 @@ import spade_cli
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.simulate import Take
 from spade_cli.damage.simulate.responses import low_cut, low_pass
-from spade_cli.diagnose import diagnosis, mark_store, trial
+from spade_cli.diagnose import diagnosis, looks, mark_store, trial
 from spade_cli.diagnose.sightings import sightings
 from spade_cli.marker import chances
 
@@ -242,11 +242,21 @@ def test_an_overload_that_got_no_look_is_found_by_the_ceiling_of_another(monkeyp
         assert sdr_db(one.ideal, restored) - sdr_db(one.ideal, recorded) > 3
 
 
-def test_a_clean_crest_that_only_grazes_the_rippled_tops_of_another_take_is_left_alone():
-    rippled = take(seed=1).driven(8).clipped().scaled(0.5).with_hiss(-50)
+def test_a_crest_beside_flat_tops_is_no_new_ceiling_to_look_for(monkeypatch):
+    clipped = stored(take(seconds=6).driven(5).clipped().scaled(0.5).recorded)
+    top = int(clipped[RATE_HZ:, 0].argmax()) + RATE_HZ
+    crest = top + int(abs(abs(clipped[top : top + 200, 0]) - 0.48).argmin())
+    monkeypatch.setattr(looks, "_loudest_parts", lambda *_: [slice(crest, crest + 1)])
+    (lead,) = looks.leads_in(clipped[:, 0], start_frame=0, channel=0, rate_hz=RATE_HZ, code=2**-15)
+    assert abs(clipped[lead.frame, 0]) < abs(lead.top) == 0.5
+
+
+@pytest.mark.parametrize(("hiss_db", "crest"), [(-50, 0.502), (-66, 0.5)])
+def test_a_clean_crest_that_only_grazes_the_rippled_tops_of_another_take_is_left_alone(hiss_db, crest):
+    rippled = take(seed=1).driven(8).clipped().scaled(0.5).with_hiss(hiss_db)
     clean = take(voice, 5)
     clean = clean.scaled(np.where(abs(np.arange(5 * RATE_HZ) / RATE_HZ - 1) < 0.13, 1, 0.5)[:, None])
-    (recorded, restored), _ = repaired_in_a_row([clean.peaking_at(0.502), rippled])
+    (recorded, restored), _ = repaired_in_a_row([clean.peaking_at(crest), rippled])
     assert np.array_equal(restored[:-EDGE], recorded[:-EDGE])
 
 

@@ -13,7 +13,7 @@ from spade_cli.diagnose.flat.lookalikes import is_held, is_square, is_stairs, lo
 from spade_cli.diagnose.flat.polarity import Doubt, Hint, Plateau, Polarity
 
 _WIDEST_BAND = 0.025  # of the height; a wider plateau is a smeared one
-_CLUSTER_STEPS = 6  # how far dither spreads one value
+_CLUSTER_STEPS = (6, 14)  # how far dither spreads one value: plain, and shaped or turned up since
 _FEWEST_CODES = 12  # under this height a signal is little but rounding
 _COARSE = 0.004  # of the height: with codes this large, corners cannot be told from rounding
 _CERTAIN, _SUSPECT = 10.0, 5.0  # log-likelihood ratios against a smooth crest
@@ -31,8 +31,9 @@ def find_flat(polarity: Polarity, top: float) -> Plateau | Doubt | None:
         return None
     values = np.sort(polarity.samples.compress(polarity.samples > top - height / 2))
     depths = top - values[: np.searchsorted(values, top, "right")][::-1]
-    if len(depths) and (dithered := _dithered_code_size(polarity, depths, top)):
-        return _find_undithered(polarity, top, dithered)
+    for cluster in (steps * polarity.step for steps in _CLUSTER_STEPS):
+        if len(depths) and (dithered := _dithered_code_size(polarity, depths, top, cluster)):
+            return _find_undithered(polarity, top, dithered, cluster)
     code = max(_code_size(polarity, depths, top), 2e-5 * height)
     if height < _FEWEST_CODES * code or len(depths) < 3 or is_stairs(values, height):
         return None
@@ -75,13 +76,14 @@ def _code_size(polarity: Polarity, depths: Floats, top: float) -> float:
     return polarity.step
 
 
-def _dithered_code_size(polarity: Polarity, depths: Floats, top: float) -> float | None:
+def _dithered_code_size(polarity: Polarity, depths: Floats, top: float, cluster: float) -> float | None:
     """Coarse codes that were turned down and dithered since are small clusters, evenly spaced."""
-    cluster = _CLUSTER_STEPS * polarity.step
-    in_first, in_reach = np.searchsorted(depths, [cluster, 4 * cluster], "right")
-    if not cluster or in_reach > in_first or not depths[in_first - 1] > 0:
+    in_first, in_reach = np.searchsorted(depths, [cluster, 2 * cluster], "right")
+    if not cluster or in_reach - in_first > in_first / 4 or not depths[in_first - 1] > 0:
         return None
-    gaps = _gaps(np.sort(top - polarity.samples[polarity.samples <= top]))
+    # Only beside the top, since a fade elsewhere has values between the codes.
+    is_near = np.repeat(polarity.peaks >= top - cluster, polarity.cell)[: len(polarity.samples)]
+    gaps = _gaps(np.sort(top - polarity.samples[is_near & (polarity.samples <= top)]))
     wide = np.flatnonzero(gaps > cluster)
     if len(wide) < 3 or len(wide) > 0.7 * len(gaps):
         return None
@@ -91,11 +93,11 @@ def _dithered_code_size(polarity: Polarity, depths: Floats, top: float) -> float
     return code if is_even and code > 4 * cluster else None
 
 
-def _find_undithered(polarity: Polarity, top: float, code: float) -> Plateau | Doubt | None:
+def _find_undithered(polarity: Polarity, top: float, code: float, cluster: float) -> Plateau | Doubt | None:
     """Judge the codes themselves, and then allow for the dither."""
     samples = top - code * np.round((top - polarity.samples) / code)
     found = find_flat(Polarity.of(samples, rate_hz=polarity.rate_hz, step=code), top)
-    return found and found._replace(floor=found.floor - _CLUSTER_STEPS * polarity.step)
+    return found and found._replace(floor=found.floor - cluster)
 
 
 def _gaps(depths: Floats) -> Floats:
