@@ -12,7 +12,7 @@ from spade_cli.damage.filtered.bands import HINT, is_narrow
 from spade_cli.damage.leaps import has_leaps
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.saturated.evidence import QUICK_EXCERPTS, is_promising
-from spade_cli.diagnose.beside_flat import SHARE, unrippled, worth_reading
+from spade_cli.diagnose.beside_flat import DITHER, SHARE, unrippled, worth_reading
 from spade_cli.marker.chances import chances, chances_around
 
 _PARTS = 4  # of a cell
@@ -153,6 +153,11 @@ def read_on(passage: Passage, first: Mask, within: Mask) -> Chances:
     starts, swings = np.arange(0, len(signal), cell), _swings(signal, cell)
     is_loud = swings > _QUIET * widened(swings * within, passage.cells_in(_QUIET_S))
     is_flat = unrippled(passage.exact[:, 0], signal, cell, passage.code) != 0
+    # The marker errs by a sample beside exact tops, while rippled ones may be the tips of wider ones.
+    is_exact = np.array_equal(
+        unrippled(passage.exact[:, 0], signal, cell, passage.code, DITHER), passage.exact[:, 0]
+    )
+    is_explained = widened(is_flat, int(is_exact))
     found, unread, wanted = np.zeros(len(signal), np.float32), within.copy(), first & within & is_loud
     surest, surplus = np.zeros((2, len(starts)))
     while wanted.any():
@@ -162,7 +167,7 @@ def read_on(passage: Passage, first: Mask, within: Mask) -> Chances:
         for place in np.flatnonzero(wanted).tolist():
             own = slice(place * cell, (place + 1) * cell)
             off_flat, flat = abs(found[own])[~is_flat[own]], np.count_nonzero(is_flat[own])
-            surest[place] = off_flat.max(initial=0)
+            surest[place] = abs(found[own])[~is_explained[own]].max(initial=0)
             surplus[place] = worth_reading(int(np.count_nonzero(off_flat > 0.5)), int(flat))
         nearby = smoothed(surplus, np.ones(2 * reach + 1))
         is_seen = (surest > _READ_ON) & (surplus > 0) & ((nearby > 0) | ~widened(surplus < 0, reach // 4))

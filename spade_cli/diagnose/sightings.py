@@ -73,7 +73,9 @@ def sightings(passage: Passage) -> list[Sighting]:
         # Tops that spread may come level once a filter is undone, so they are not forgotten.
         if surplus[span].sum() > 0 and _confidence(part, counts, _LEAST_ODDS) >= FAINTEST:
             least_odds = _LEAST_ODDS + float(np.interp(_spread(part), _SPREADS, (0, _UNSTEADY_ODDS)))
-            found.append(Sighting(part.cells, _confidence(part, counts, least_odds)))
+            confidence = _confidence(part, counts, least_odds)
+            if confidence >= 1 or not exact[span].any():  # no filter came after exact tops
+                found.append(Sighting(part.cells, confidence))
     return found
 
 

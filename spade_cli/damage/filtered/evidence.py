@@ -17,6 +17,7 @@ from spade_cli.marker.chances import chances
 # In nats for each marked sample, which is the logarithm of the factor by which the ripple falls.
 _OVER_MARKS_ALONE = 0.2  # some filter always helps a little; lower finds gentler ones, and false ones
 _FITTED_CELLS = 4.0  # so many cells need twice that, since a filter can level the tops of any one sound
+_OVER_FLAT = 1.5  # more for a sample that is flat: it was clipped again since, or never filtered
 _OVER_SHARED = 0.15  # what a filter of its own must gain for a part, over one that holds for more
 _OVER_KNOWN = 0.2  # and the share of a known filter's gain that calls for a new search, at thrice the time
 _SWITCH = 1.5  # in cells of the usual size: higher steadies the choice, and misses shorter takes
@@ -51,10 +52,12 @@ def find_filters(passage: Passage) -> Iterator[Finding]:
     table = np.array([plain - _OVER_MARKS_ALONE / 4 * tops.sizes, *costs])
     choices = cheapest_path(table, _SWITCH * float(tops.sizes.mean()))
     nearest = np.searchsorted((places[1:] + places[:-1]) / 2, np.arange(len(suspect)))
+    flat = np.count_nonzero(passage.whole_cells(passage.exact, places), axis=(1, 2))
+    flat = np.minimum(flat / marked[places], 1) * tops.sizes
     for number, response in enumerate(responses, 1):
         own, gains = np.flatnonzero(choices == number), plain - table[number]
         least = _OVER_MARKS_ALONE * (1 + _FITTED_CELLS / max(len(own), 1))
-        if not len(own) or gains[own].sum() < least * tops.sizes[own].sum():
+        if not len(own) or gains[own].sum() < least * tops.sizes[own].sum() + _OVER_FLAT * flat[own].sum():
             continue
         if not continued:
             ranked = own[np.argsort(-tops.sizes[own], kind="stable")[: 2 * _REMARKED_CELLS]]
