@@ -82,6 +82,17 @@ def smoothed(values: NDArray[Any], kernel: Floats) -> Floats:
     return np.asarray(np.convolve(values, kernel)[len(kernel) // 2 :][: len(values)], float)
 
 
+def excerpts_around(signal: Floats, centres: list[int] | Indices, frames: int) -> tuple[Indices, Floats]:
+    """Where each starts, and their rows. They are moved or shortened to stay inside the signal.
+
+    >>> excerpts_around(np.arange(9), [0, 5], 2)[1].tolist()
+    [[0, 1], [4, 5]]
+    """
+    frames = min(frames, len(signal))
+    starts = (np.array(centres, np.int64) - frames // 2).clip(0, len(signal) - frames)
+    return starts, np.lib.stride_tricks.sliding_window_view(signal, frames)[starts]
+
+
 def overlap(one: range, other: range) -> range:
     return range(max(one.start, other.start), min(one.stop, other.stop))
 

@@ -37,11 +37,16 @@ def longest_leaps(rows: Floats) -> Floats:
     return np.asarray(np.maximum(*steps))
 
 
-def has_leaps(signal: Floats) -> bool:
-    """A quick test. Hiss and bright vowels leap too, but take smaller steps far more often."""
-    pieces = signal[: len(signal) // 8 * 8].reshape(8, -1) / (_RINGING * abs(signal).max() + 1e-300)
-    pieces = pieces[longest_leaps(pieces) > LEAP / _RINGING]
-    return bool(len(pieces)) and (stand_out(pieces) or stand_out(_RINGING * pieces, ROUNDED_FRAMES))
+def have_leaps(excerpts: Floats) -> list[bool]:
+    """A quick test of each row. Hiss and bright vowels leap too, but take smaller steps far more often."""
+    size, peaks = excerpts.shape[1] // 8, abs(excerpts).max(axis=1) + 1e-300
+    pieces = excerpts[:, : 8 * size].reshape(len(excerpts), 8, size)
+    are_leaping = longest_leaps(pieces) > LEAP * peaks[:, None]
+    found = [False] * len(excerpts)
+    for row in np.flatnonzero(are_leaping.any(axis=1)):
+        own = pieces[row, are_leaping[row]] / peaks[row]
+        found[row] = stand_out(own / _RINGING) or stand_out(own, ROUNDED_FRAMES)
+    return found
 
 
 def leaping_parts(passage: Passage) -> Iterator[Passage]:

@@ -102,11 +102,11 @@ def cheapest_path(costs: Floats, switch: float) -> Indices:
     >>> cheapest_path(np.array([[0.0, 1, 0, 5, 5], [2, 0, 2, 0, 0]]), 2)
     array([0, 0, 0, 1, 1])
     """
-    totals, parents, own = np.zeros(len(costs)), [], np.arange(len(costs))
-    for column in costs.T:
-        parents.append(np.where(totals <= totals.min() + switch, own, totals.argmin()))
-        totals = np.minimum(totals, totals.min() + switch) + column
-    path = [totals.argmin()]
-    for parent in parents[:0:-1]:
-        path.append(parent[path[-1]])
+    totals = [[0.0] * len(costs)]  # in lists, since there are too few choices for NumPy to pay
+    for column in costs.T.tolist():
+        switched = min(totals[-1]) + switch
+        totals.append([min(total, switched) + cost for total, cost in zip(totals[-1], column, strict=True)])
+    path = [totals[-1].index(min(totals[-1]))]
+    for before in totals[-2:0:-1]:
+        path.append(path[-1] if before[path[-1]] <= min(before) + switch else before.index(min(before)))
     return np.array(path[::-1])

@@ -14,7 +14,7 @@ from spade_cli.diagnose.tally import Tally
 
 _POOLED = 0.33  # a confidence from which a region is accepted if a similar one is sure
 _LONGEST_PAUSE_S = 10.0  # between similar regions that are reported as one level
-_TALLIED_SAMPLES = 1 << 18
+_TALLIED_SAMPLES = 1 << 20
 _NOT_ASKED = "It has plain clipping, but --repair does not name that kind."
 
 

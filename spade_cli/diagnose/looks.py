@@ -6,13 +6,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Chances, Floats, Marks, Mask, marked_places, smoothed, spans_of, widened
+from spade_cli.arrays import (
+    Chances,
+    Floats,
+    Marks,
+    Mask,
+    excerpts_around,
+    marked_places,
+    smoothed,
+    spans_of,
+    widened,
+)
 from spade_cli.blocks import Block
 from spade_cli.damage.filtered.bands import HINT, is_narrow
-from spade_cli.damage.leaps import has_leaps
+from spade_cli.damage.leaps import have_leaps
 from spade_cli.damage.passage import Passage, cell_frames
 from spade_cli.damage.saturated.evidence import QUICK_EXCERPTS, is_promising
-from spade_cli.diagnose.beside_flat import DITHER, SHARE, unrippled, worth_reading
+from spade_cli.diagnose.beside_flat import DITHER, FIRM, SHARE, unrippled, worth_reading
 from spade_cli.marker.chances import chances, chances_around
 
 _PARTS = 4  # of a cell
@@ -56,12 +66,11 @@ def leads_in(signal: Floats, *, start_frame: int, channel: int, rate_hz: int, co
         # faintest gets a look: what lies beside the tops shows best there.
         top, marked = abs(signal[centres[0]]), abs(signal[centres[0] + seen[centres[0]].marked.astype(int)])
         on_top = np.count_nonzero(abs(marked - top) <= code)
-        is_flat = len(marked) - on_top < SHARE / 2 * on_top
+        is_flat = len(marked) - on_top < SHARE * on_top
         level = [at for at in centres if is_flat and abs(abs(signal[at]) - top) <= code]
         seen |= _looks(signal, [at for at in centres[1:] if at not in level[:-1]], rate_hz)
-    for centre in centres:
+    for centre, leaps in zip(centres, have_leaps(excerpts_around(signal, centres, cell)[1]), strict=True):
         lead = seen.get(centre, Lead())
-        leaps = has_leaps(signal[max(centre - cell // 2, 0) : centre + cell // 2])
         if len(lead.marked) or leaps:
             yield lead._replace(frame=start_frame + centre, channel=channel, leaps=leaps)
 
@@ -93,7 +102,7 @@ def _looks(signal: Floats, centres: list[int], rate_hz: int) -> dict[int, Lead]:
         look, edge = signal[start : start + len(found)], len(found) // _EDGES
         sizes = abs(found[edge : len(found) - edge])
         is_lead = sizes.max() > _LEAD or (sizes.max() > HINT and is_narrow(look, rate_hz))
-        marked = np.flatnonzero((sizes > 0.5) & is_lead) + (start + edge - centre)
+        marked = np.flatnonzero((sizes > max(FIRM * sizes.max(), 0.5)) & is_lead) + (start + edge - centre)
         weight = 1 + len(marked) // _KEPT_FRAMES
         tops = signal[centre + marked] if sizes.max() > _READ_ALL else np.zeros(1)
         top = float(tops[abs(tops).argmax()])
@@ -168,7 +177,7 @@ def read_on(passage: Passage, first: Mask, within: Mask) -> Chances:
             own = slice(place * cell, (place + 1) * cell)
             off_flat, flat = abs(found[own])[~is_flat[own]], np.count_nonzero(is_flat[own])
             surest[place] = abs(found[own])[~is_explained[own]].max(initial=0)
-            surplus[place] = worth_reading(int(np.count_nonzero(off_flat > 0.5)), int(flat))
+            surplus[place] = worth_reading(int(np.count_nonzero(off_flat > FIRM)), int(flat))
         nearby = smoothed(surplus, np.ones(2 * reach + 1))
         is_seen = (surest > _READ_ON) & (surplus > 0) & ((nearby > 0) | ~widened(surplus < 0, reach // 4))
         is_loud |= swings > _QUIETER * swings[is_seen].min(initial=np.inf)  # a quiet take beside a loud one

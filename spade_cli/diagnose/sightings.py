@@ -16,7 +16,7 @@ from spade_cli.marker.ceiling import marks_from
 
 FAINTEST = 0.2  # a confidence under which a sighting is forgotten
 
-_LEAST_ODDS = 1.5  # from which a top is evidence
+_LEAST_ODDS, _BEST_ODDS = 1.5, 2.0  # from which a top is evidence, if the best nearby has these
 _TOPS_IN_CELL = 5  # only its surest count, since one sound can mislead
 _SURE = 17.5  # the evidence needed within `_WINDOW_S`; less finds more overloads, and more false ones
 _WINDOW_S = 3.0  # fixed, so that neither a recording's length nor repeats add to a verdict
@@ -47,9 +47,9 @@ class Sighting(NamedTuple):
 def sightings(passage: Passage) -> list[Sighting]:
     """In a passage of one channel."""
     own, cell = sliced(passage.frames), passage.cell
-    if not passage.chances[own].any():
-        return []
     sizes, signal = abs(passage.chances[own, 0]), passage.samples[own, 0]
+    if _odds(sizes.max(initial=0, keepdims=True)) <= _BEST_ODDS:
+        return []
     is_flat, is_exact = (
         unrippled(passage.exact[own, 0], signal, cell, passage.code, band) != 0 for band in (HISS, DITHER)
     )
@@ -141,7 +141,7 @@ def _counting_cells(sizes: Chances, passage: Passage) -> Mask:
     cell = passage.cell
     odds = _odds(np.maximum.reduceat(sizes, np.arange(0, len(sizes), cell)))
     best = widened(odds, passage.cells_in(_NEAR_S))
-    return np.asarray((best > _LEAST_ODDS + 0.5) & (odds > (best - _UNDER_BEST).clip(0, _ENOUGH)))
+    return np.asarray((best > _BEST_ODDS) & (odds > (best - _UNDER_BEST).clip(0, _ENOUGH)))
 
 
 def _odds(chances: Chances) -> Floats:

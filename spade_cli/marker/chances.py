@@ -1,11 +1,11 @@
 """Runs the marker on parts of a channel."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
-from spade_cli.arrays import Chances, Floats, Indices, Map, sliced
+from spade_cli.arrays import Chances, Floats, Indices, Map, excerpts_around, sliced
 from spade_cli.marker.features import CELL_FRAMES
 from spade_cli.marker.network import signed_chances
 
@@ -37,14 +37,12 @@ def chances_in(signal: Floats, rate_hz: int, span: range) -> Chances:
 
 
 def chances_around(
-    signal: Floats, centres: Sequence[int] | Indices, rate_hz: int, frames: int
+    signal: Floats, centres: list[int] | Indices, rate_hz: int, frames: int
 ) -> list[tuple[int, Chances]]:
     """In excerpts of this length, without context: where each starts, and its chances."""
     if not len(centres):
         return []
-    frames = min(frames, len(signal))
-    starts = (np.array(centres) - frames // 2).clip(0, len(signal) - frames)
-    excerpts = np.lib.stride_tricks.sliding_window_view(signal, frames)[starts]
+    starts, excerpts = excerpts_around(signal, centres, frames)
     return list(zip(starts.tolist(), chances_of(excerpts, rate_hz), strict=True))
 
 

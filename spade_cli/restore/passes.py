@@ -1,6 +1,6 @@
 """Sets up a pass of the refinement over a group of channels."""
 
-from functools import cache
+from functools import cache, lru_cache
 from threading import Event
 from typing import NamedTuple
 
@@ -35,6 +35,20 @@ def tight_window(size: int, hops_per_window: int = 2) -> NDArray[np.float32]:
     return np.asarray(window / np.sqrt(np.mean(window**2)), np.float32)
 
 
+@lru_cache(64)
+def _schedule(
+    steps: int, stages: int, first_lambda: float, last_lambda: float
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.int64]]:
+    """Each stage's λ, the momenta of its steps, and its updates of the model."""
+    step = np.arange(stages * max(round(steps / stages), 1))
+    momenta = step / (step + 2)
+    momenta[-1] = 0  # the last step must end inside Γ
+    updates = np.ones(stages, np.int64)
+    updates[0] += 2
+    lambdas = np.geomspace(first_lambda, last_lambda, 2 * stages + 1)[1::2]
+    return lambdas.astype(np.float32), momenta.reshape(stages, -1).astype(np.float32), updates
+
+
 def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
     size, frames = max(plan.window, MIN_WINDOW), group.y.shape[1]
     hop, gap = size // plan.hops_per_window, size // 2
@@ -51,12 +65,7 @@ def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
             y[:, start : start + gap], marks[:, start : start + gap] = -4 * np.abs(estimate).max(), 1
 
     margin = int(plan.reach * size)
-    step = np.arange(plan.stages * max(round(plan.steps / plan.stages), 1))
-    momenta = step / (step + 2)
-    momenta[-1] = 0  # the last step must end inside Γ
-    updates = np.ones(plan.stages, np.int64)
-    updates[0] += 2
-    lambdas = np.geomspace(plan.first_lambda, plan.last_lambda, 2 * plan.stages + 1)[1::2]
+    lambdas, momenta, updates = _schedule(plan.steps, plan.stages, plan.first_lambda, plan.last_lambda)
     task = solvers.Refinement(
         y=y,
         marks=marks,
@@ -65,8 +74,8 @@ def refine(group: Group, estimate: Rows, plan: PassPlan, stop: Event) -> Rows:
         window=tight_window(size, plan.hops_per_window),
         hop=hop,
         starts=starts[group.clipped_within(starts - lead - margin, size + 2 * margin) > 0],
-        lambdas=lambdas.astype(np.float32),
-        momenta=momenta.reshape(plan.stages, -1).astype(np.float32),
+        lambdas=lambdas,
+        momenta=momenta,
         updates=updates,
         bands=bands(size, 1, plan.fine_share),
         rank=plan.rank,

@@ -79,13 +79,13 @@ def _code_size(polarity: Polarity, depths: Floats, top: float) -> float:
 def _dithered_code_size(polarity: Polarity, depths: Floats, top: float, cluster: float) -> float | None:
     """Coarse codes that were turned down and dithered since are small clusters, evenly spaced."""
     in_first, in_reach = np.searchsorted(depths, [cluster, 2 * cluster], "right")
-    if not cluster or in_reach - in_first > in_first / 4 or not depths[in_first - 1] > 0:
+    if not cluster or in_reach - in_first > in_first / 4 or not depths[in_first * 3 // 4] > 0:
         return None
     # Only beside the top, since a fade elsewhere has values between the codes.
     is_near = np.repeat(polarity.peaks >= top - cluster, polarity.cell)[: len(polarity.samples)]
     gaps = _gaps(np.sort(top - polarity.samples[is_near & (polarity.samples <= top)]))
     wide = np.flatnonzero(gaps > cluster)
-    if len(wide) < 3 or len(wide) > 0.7 * len(gaps):
+    if len(wide) < 3 or len(wide) > 0.5 * len(gaps):
         return None
     spacings = np.diff(np.cumsum(gaps)[wide])
     code = quantile(spacings, 0.3)
