@@ -9,8 +9,8 @@ import numpy as np
 from spade_cli.arrays import Floats, Marks, marked_places
 
 FIRM = 0.7  # a chance from which a mark counts; the marker's errors beside a flat top are mostly fainter
-SHARE = 0.05  # marks that flat tops lack, as a share of theirs, from which the marker reads on
-_BRIEF = 6  # and so many more
+SHARE = 0.04  # marks that flat tops lack, as a share of theirs, from which the marker reads on
+_BRIEF = 3  # and so many more
 DITHER, HISS = 2e-4, 0.005  # of the height: how far each spreads a flat top, beyond a few codes
 
 

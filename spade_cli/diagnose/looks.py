@@ -28,9 +28,11 @@ from spade_cli.marker.chances import chances, chances_around
 _PARTS = 4  # of a cell
 _APART_S = 1.2  # between two looks at the least; less sees briefer takes, and costs more
 _CRESTS_APART, _QUIETER = 5, 0.6  # unless it is the loudest in this part of that time, and this much quieter
+_SIBILANT_HZ = 6000  # is cancelled when loudness is judged: an equaliser makes an S the loudest sound
 _FEWEST_FRAMES = 1024  # a look is half a cell long,
 _EDGES = 12  # and this part of it at either end is only context
 _FEWEST_CODES = 12  # under this height a signal is little but rounding
+_PAUSE = 1e-3  # of the block's swing: fainter sound is a pause, in which a codec leaves odd shapes
 # Chances from which a look is a lead, and reading goes on. Lower ones find more, and slow clean sound.
 _LEAD, _READ_ON = 0.68, 0.93
 _READ_ALL = 0.98  # and from which, in two cells, the whole block is read
@@ -58,7 +60,7 @@ class Lead(NamedTuple):
 
 def leads_in(signal: Floats, *, start_frame: int, channel: int, rate_hz: int, code: float) -> Iterator[Lead]:
     cell = cell_frames(rate_hz)
-    parts = _loudest_parts(signal, cell // _PARTS, round(_APART_S * rate_hz), code)
+    parts = _loudest_parts(signal, rate_hz, code)
     centres = [part.start + int(abs(signal[part] - signal[part].mean() / 2).argmax()) for part in parts]
     seen = _looks(signal, centres[:1], rate_hz)
     if centres:
@@ -191,17 +193,20 @@ def _swings(signal: Floats, cell: int) -> Floats:
     return np.asarray(np.maximum.reduceat(signal, starts) - np.minimum.reduceat(signal, starts))
 
 
-def _loudest_parts(signal: Floats, frames: int, apart: int, code: float) -> Iterator[slice]:
+def _loudest_parts(signal: Floats, rate_hz: int, code: float) -> Iterator[slice]:
     """Loudest first. Loud means long near the peak, as an overload is and a hiss or a click is not."""
-    stride = 1 + frames // 256
-    thin = signal[::stride] - signal[:: stride * 16].mean()
+    frames, apart = cell_frames(rate_hz) // _PARTS, round(_APART_S * rate_hz)
+    stride, lag = 1 + frames // 256, min(round(rate_hz / _SIBILANT_HZ / 2), len(signal) - 1)
+    thin = (signal[lag::stride] + signal[: len(signal) - lag : stride]) / 2
+    thin -= thin[::16].mean()
     if not (peak := abs(thin).max()) > _SILENCE:
         return
     powers = np.square(np.square(np.square((thin / peak).astype(np.float32)) + np.float32(1e-9)))
     starts = np.arange(0, len(thin), frames // stride)
     loudness = np.add.reduceat(powers, starts)
     swings = np.maximum.reduceat(thin, starts) - np.minimum.reduceat(thin, starts)
-    is_open, reach = swings > 2 * _FEWEST_CODES * code, max(apart // frames, 1)
+    is_open = swings > max(2 * _FEWEST_CODES * code, _PAUSE * swings.max())
+    reach = max(apart // frames, 1)
     # A quieter speaker may shout right beside a louder one's turn. So a crest of its own stays open.
     stands_alone = loudness == widened(loudness, max(reach // _CRESTS_APART, 1))
     while is_open.any():

@@ -20,6 +20,7 @@ _LOWEST_TOPS = 0.68  # higher spares more synthetic basses, and passes by more s
 _LOW_SHARE = 0.2  # of the marks, which may lie lower
 _MOST_FOR_USUAL_STEP = 4.0  # the mean step, against one that four in five stay under
 _LEAST_BETWEEN = 0.04  # a square wave that rings has about 0.03, and sound clipped by 90 % twice that
+_MOST_MARKS_BETWEEN = 0.3  # of a cell: more lie half-way up only on the steps of a chip's tune
 _SEEN_FRAMES, _LONGEST_TOP = 1024, 40
 _AGREES, _PLAINLY_AGREES = (
     0.45,
@@ -29,7 +30,8 @@ _HIGHEST_RISE_DB, _HIGHEST_UNSUPPORTED_RISE_DB = 34.0, 5.0  # speech clipped to 
 _SLIGHT_SHARE = 0.06  # of a cell: so few marks can do little harm, and are not tried
 _SAFE_SHARE = 0.15  # of a cell: with fewer marks, the sound between them holds the peaks in place
 _DENSE_SHARE = 0.35  # with more, one moment does not speak for the others
-_LEAST_LIFT = 0.02  # of the swing: where the declipper finds less missing under so many marks, nothing is
+_MOST_BY_MARKER = 0.9  # of a cell: with more, no second opinion tells crushed sound from a square wave
+_LEAST_LIFT = 0.08  # of the swing, times the marked share: where the declipper finds less missing, nothing is
 _LOUD, _INTACT, _INTACT_CELLS = 0.7, 0.02, 2  # of a damaged cell's swing, and of its marks
 _HARM_DB = 3.0  # speech that is clipped by four fifths gains about 0 at worst
 
@@ -58,6 +60,10 @@ def is_plausible(samples: Samples, marks: Marks, rate_hz: int, *, by_marker: boo
     if not (agrees or has_slopes):
         return False
     share = counts[first] / min(cell, len(own))
+    if share + _share_between(signal[first * cell : (first + 1) * cell]) - 1 > _MOST_MARKS_BETWEEN:
+        return False
+    if by_marker and share > _MOST_BY_MARKER:
+        return False
     if agrees and share < _SAFE_SHARE:
         return True
     around = slice(max(first - 1, 0) * cell, (first + 2) * cell)
@@ -67,7 +73,7 @@ def is_plausible(samples: Samples, marks: Marks, rate_hz: int, *, by_marker: boo
         return False
     if by_marker:
         lifts = (restored - recorded)[own[around] != 0]
-        return bool(np.sqrt(np.mean(lifts**2)) > _LEAST_LIFT * np.ptp(recorded))
+        return bool(np.sqrt(np.mean(lifts**2)) > _LEAST_LIFT * share * np.ptp(recorded))
     return not _harms_intact_sound(signal, own, first, float(share), rate_hz)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from overloading import RATE_HZ, repaired, stored
+from overloading import RATE_HZ, repaired, stored, wave
 from signals import drums, music, sdr_db, voice
 
 import spade_cli
@@ -105,8 +105,10 @@ def test_a_curve_under_a_filter_takes_two_steps():
 def timecode(seconds, rate_hz):
     turns = np.random.default_rng(0).random(round(4000 * seconds)) < 0.3
     turns[::2] = True
-    wave = 2.0 * (np.cumsum(turns) % 2)[np.arange(round(seconds * rate_hz)) * 4000 // rate_hz] - 1
-    return Take.of(wave[:, None], rate_hz).filtered(low_cut(20, 1), low_pass(9000, 1)).with_hiss(-55).recorded
+    square = 2.0 * (np.cumsum(turns) % 2)[np.arange(round(seconds * rate_hz)) * 4000 // rate_hz] - 1
+    return (
+        Take.of(square[:, None], rate_hz).filtered(low_cut(20, 1), low_pass(9000, 1)).with_hiss(-55).recorded
+    )
 
 
 def test_timecode_beside_clean_speech_is_left_alone_through_a_fade():
@@ -118,8 +120,8 @@ def test_timecode_beside_clean_speech_is_left_alone_through_a_fade():
 
 def test_a_clipped_square_wave_has_no_slopes_to_rebuild_from():
     phase = np.cumsum(np.repeat([220, 277, 330, 196], 11025)) / 44100
-    wave = sum(np.sin(2 * np.pi * k * phase) / k for k in range(1, 24, 2))[:, None]
-    y = (wave * np.repeat([0.9, 0.5, 0.8, 0.7], 11025)[:, None]).clip(-0.5, 0.5)
+    square = sum(np.sin(2 * np.pi * k * phase) / k for k in range(1, 24, 2))[:, None]
+    y = (square * np.repeat([0.9, 0.5, 0.8, 0.7], 11025)[:, None]).clip(-0.5, 0.5)
     found = spade_cli.analyze(stored(y), 44100)
     assert (found.verdict, found.suggested_repair, found.suggested_threshold) == ("doubtful", None, None)
     assert spade_cli.analyze(stored(y), 44100, threshold=0.5).verdict == "clipped"
@@ -284,3 +286,38 @@ def test_dense_marks_under_which_nothing_is_missing_are_no_overload():
     marks = (np.sign(x) * (abs(x) > 0.9)).astype(np.int8)
     assert not trial.is_plausible(x, marks, RATE_HZ, by_marker=True)
     assert trial.is_plausible(x.clip(-0.9, 0.9), marks, RATE_HZ, by_marker=True)
+
+
+def test_a_few_marks_need_less_lift_than_many():
+    x = np.sin(2 * np.pi * 440 * np.arange(RATE_HZ) / RATE_HZ)[:, None]
+    few, many = ((np.sign(x) * (abs(x) > edge)).astype(np.int8) for edge in (0.96, 0.35))
+    assert trial.is_plausible(x.clip(-0.96, 0.96), few, RATE_HZ, by_marker=True)
+    assert not trial.is_plausible(x.clip(-0.86, 0.86), many, RATE_HZ, by_marker=True)
+
+
+def test_the_steps_of_a_chips_tune_are_no_tops():
+    x = wave(lambda phase: np.sign(phase - 0.5) * np.where(abs(phase - 0.5) > 0.48, 1, 0.45))
+    x = Take.of(x, RATE_HZ).filtered(low_pass(3000, 1)).recorded
+    marks = (np.sign(x) * (abs(x) > 0.44)).astype(np.int8)
+    assert not trial.is_plausible(x, marks, RATE_HZ, by_marker=True)
+
+
+def test_the_markers_word_is_not_enough_where_it_marks_nearly_everything():
+    t = np.arange(2 * RATE_HZ)[:, None] / RATE_HZ
+    for drive, is_plausible in ((4, True), (10, False)):
+        crushed = Take.of(np.sin(2 * np.pi * 200.3 * t) * np.where(t < 0.5, 2, drive), RATE_HZ).clipped()
+        assert trial.is_plausible(crushed.recorded, crushed.marks, RATE_HZ, by_marker=True) == is_plausible
+
+
+def test_a_loud_sibilant_does_not_take_the_look_from_a_vowel():
+    rate_hz = 48000
+    t = np.arange(rate_hz) / rate_hz
+    vowel, sibilant = np.sin(2 * np.pi * 300 * t), 1.3 * np.sin(2 * np.pi * 6300 * t)
+    x = vowel * (abs(t - 0.4) < 0.05) + sibilant * (abs(t - 0.5) < 0.05)
+    assert next(looks._loudest_parts(x, rate_hz, 0)).start / rate_hz == pytest.approx(0.4, abs=0.055)
+
+
+def test_what_a_codec_leaves_in_a_pause_gets_no_look():
+    x = 1e-4 * np.random.default_rng(0).standard_normal(5 * RATE_HZ)
+    x[:RATE_HZ] = voice(1)[:, 0]
+    assert max(part.start for part in looks._loudest_parts(x, RATE_HZ, 0)) < RATE_HZ
