@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from threading import Event
+from unittest.mock import Mock
 
 import numpy as np
 import problems
@@ -201,6 +202,15 @@ def test_the_kernel_stops_when_told(kernel):
         native.refine(problems.refinement(128, 2, 1, 4), stop)
     with pytest.raises(Stopped):
         native.correct(problems.correction(Round(ONE_VIEW), 4000, 1, 0), stop)
+
+
+def test_the_kernel_asks_again_whether_to_stop_but_not_at_every_step(kernel):
+    stop = Mock(**{"is_set.side_effect": [False, False, True]})
+    with pytest.raises(Stopped):
+        native.solve("a-spade", problems.blocks(4096, 2), Schedule(1, 5, relax_every=10**9), stop)
+    stop = Mock(**{"is_set.return_value": False})
+    native.refine(problems.refinement(128, 2, 1, 4)._replace(momenta=np.zeros((4, 500), np.float32)), stop)
+    assert stop.is_set.call_count < 2000
 
 
 def test_shapes_that_would_reach_outside_an_array_are_refused(kernel):

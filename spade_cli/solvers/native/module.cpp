@@ -4,6 +4,7 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
 
+#include <chrono>
 #include <stdexcept>
 #include <string_view>
 
@@ -33,10 +34,14 @@ void with_lanes(size_t fft_size, Work work) {
     else work(std::integral_constant<int, 4>{});
 }
 
-std::function<void()> with_gil(nb::handle function) {
-    return [function] {
+// Asks at once and then only now and again: each time it must wait for any thread that is running Python.
+std::function<void()> now_and_again(nb::handle function) {
+    using Clock = std::chrono::steady_clock;
+    return [function, due = Clock::time_point::min()]() mutable {
+        if (Clock::now() < due) return;
         nb::gil_scoped_acquire held;
         function();
+        due = Clock::now() + std::chrono::milliseconds(50);
     };
 }
 
@@ -67,7 +72,7 @@ void solve(const char* name, Array<const float, 3> y, Array<const std::int8_t, 3
 
     nb::gil_scoped_release released;
     with_lanes(fft_size, [&](auto lanes) {
-        Solver<decltype(lanes)::value> solver(channels, window, fft_size, schedule, with_gil(check_stop));
+        Solver<decltype(lanes)::value> solver(channels, window, fft_size, schedule, now_and_again(check_stop));
         for (size_t block = 0; block < blocks; ++block) {
             const size_t first = block * channels * window;
             solver.solve(algorithm, y.data() + first, marks.data() + first, rotation.data(), epsilons(block),
@@ -111,7 +116,7 @@ void refine(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<co
 
     nb::gil_scoped_release released;
     with_lanes(task.window_size, [&](auto lanes) {
-        Refiner<decltype(lanes)::value>(task).run(with_gil(check_stop), restored.data());
+        Refiner<decltype(lanes)::value>(task).run(now_and_again(check_stop), restored.data());
     });
 }
 
@@ -163,7 +168,7 @@ void correct(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<c
     }
 
     nb::gil_scoped_release released;
-    Corrector<native_lanes>(task).run(with_gil(check_stop), restored.data());
+    Corrector<native_lanes>(task).run(now_and_again(check_stop), restored.data());
 }
 
 void convolve_layer(Array<const float, 3> x, Array<const float, 2> matrix, size_t dilation,
