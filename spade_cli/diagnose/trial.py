@@ -7,7 +7,7 @@ It also wins if dense marks are hardly lifted, or if the same repair harms sound
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Marks, Samples, marked_places, quantile, runs_of, widened
+from spade_cli.arrays import Floats, Indices, Marks, Samples, marked_places, quantile, runs_of, widened
 from spade_cli.damage.passage import cell_frames
 from spade_cli.marker.chances import chances_in, decimation
 from spade_cli.restore import Settings, restore
@@ -20,6 +20,7 @@ _LOWEST_TOPS = 0.68  # higher spares more synthetic basses, and passes by more s
 _LOW_SHARE = 0.2  # of the marks, which may lie lower
 _MOST_FOR_USUAL_STEP = 4.0  # the mean step, against one that four in five stay under
 _LEAST_BETWEEN = 0.04  # a square wave that rings has about 0.03, and sound clipped by 90 % twice that
+_BETWEEN_BY_MARKER = 0.12  # where no exact top bears the marker out; timecode has half of this
 _MOST_MARKS_BETWEEN = 0.3  # of a cell: more lie half-way up only on the steps of a chip's tune
 _SEEN_FRAMES, _LONGEST_TOP = 1024, 40
 _AGREES, _PLAINLY_AGREES = (
@@ -30,7 +31,6 @@ _HIGHEST_RISE_DB, _HIGHEST_UNSUPPORTED_RISE_DB = 34.0, 5.0  # speech clipped to 
 _SLIGHT_SHARE = 0.06  # of a cell: so few marks can do little harm, and are not tried
 _SAFE_SHARE = 0.15  # of a cell: with fewer marks, the sound between them holds the peaks in place
 _DENSE_SHARE = 0.35  # with more, one moment does not speak for the others
-_MOST_BY_MARKER = 0.9  # of a cell: with more, no second opinion tells crushed sound from a square wave
 _LEAST_LIFT = 0.08  # of the swing, times the marked share: where the declipper finds less missing, nothing is
 _LOUD, _INTACT, _INTACT_CELLS = 0.7, 0.02, 2  # of a damaged cell's swing, and of its marks
 _HARM_DB = 3.0  # speech that is clipped by four fifths gains about 0 at worst
@@ -55,14 +55,14 @@ def is_plausible(samples: Samples, marks: Marks, rate_hz: int, *, by_marker: boo
     agreements = [1.0 if by_marker else _agreement(signal, own, first * cell, rate_hz)]
     if not by_marker and (agreements[0] < _PLAINLY_AGREES or counts[first] > _DENSE_SHARE * cell):
         agreements += [_agreement(signal, own, other * cell, rate_hz) for other in others]
-    between = max(_share_between(signal[at * cell : (at + 1) * cell]) for at in (first, *others))
-    agrees = np.mean(agreements) > _AGREES and between > _LEAST_BETWEEN
+    between = [_share_between(signal[at * cell : (at + 1) * cell], rate_hz) for at in (first, *others)]
+    agrees = np.mean(agreements) > _AGREES and max(between) > (
+        _BETWEEN_BY_MARKER if by_marker else _LEAST_BETWEEN
+    )
     if not (agrees or has_slopes):
         return False
     share = counts[first] / min(cell, len(own))
-    if share + _share_between(signal[first * cell : (first + 1) * cell]) - 1 > _MOST_MARKS_BETWEEN:
-        return False
-    if by_marker and share > _MOST_BY_MARKER:
+    if share + between[0] - 1 > _MOST_MARKS_BETWEEN:
         return False
     if agrees and share < _SAFE_SHARE:
         return True
@@ -100,9 +100,9 @@ def _harms_intact_sound(signal: Floats, marks: Marks, near: int, share: float, r
     return len(nearest) == _INTACT_CELLS and all(map(is_harmed, rows[nearest]))
 
 
-def _share_between(signal: Floats) -> float:
+def _share_between(signal: Floats, rate_hz: int) -> float:
     """Of the samples in the middle half of the swing. An overload has lighter moments, with many there."""
-    return float(np.mean(abs(signal - (signal.max() + signal.min()) / 2) < np.ptp(signal) / 4))
+    return float(np.mean(abs(_heights(signal, np.arange(len(signal)), rate_hz) - 0.5) < 0.25))
 
 
 def _has_slopes(signal: Floats) -> bool:
@@ -113,12 +113,17 @@ def _has_slopes(signal: Floats) -> bool:
 
 def _height_of_marks(signal: Floats, marks: Marks, rate_hz: int) -> float:
     """Where the lower marks lie in the swing around it: 1 is its own extreme, and 0 the other."""
+    heights = _heights(signal, at := marked_places(marks), rate_hz)
+    return quantile(np.where(marks[at] > 0, heights, 1 - heights), _LOW_SHARE)
+
+
+def _heights(signal: Floats, at: Indices, rate_hz: int) -> Floats:
+    """Of these samples in the swing close around each, from 0 to 1. So a fade is no slope."""
     frames = max(round(_SWING_S * rate_hz), 16)
-    starts, at = np.arange(0, len(signal), frames), marked_places(marks)
+    starts = np.arange(0, len(signal), frames)
     highs = widened(np.maximum.reduceat(signal, starts), 1)[at // frames]
     lows = -widened(-np.minimum.reduceat(signal, starts), 1)[at // frames]
-    heights = np.where(marks[at] > 0, signal[at] - lows, highs - signal[at]) / (highs - lows + 1e-300)
-    return quantile(heights, _LOW_SHARE)
+    return np.asarray((signal[at] - lows) / (highs - lows + 1e-300))
 
 
 def _agreement(signal: Floats, marks: Marks, start: int, rate_hz: int) -> float:

@@ -302,11 +302,16 @@ def test_the_steps_of_a_chips_tune_are_no_tops():
     assert not trial.is_plausible(x, marks, RATE_HZ, by_marker=True)
 
 
-def test_the_markers_word_is_not_enough_where_it_marks_nearly_everything():
-    t = np.arange(2 * RATE_HZ)[:, None] / RATE_HZ
-    for drive, is_plausible in ((4, True), (10, False)):
-        crushed = Take.of(np.sin(2 * np.pi * 200.3 * t) * np.where(t < 0.5, 2, drive), RATE_HZ).clipped()
+def test_the_markers_word_on_a_nearly_square_wave_needs_a_lighter_moment():
+    t = np.arange(RATE_HZ)[:, None] / RATE_HZ
+    for drive, is_plausible in ((np.where(t < 0.25, 2, 5), True), (5, False)):
+        crushed = Take.of(np.sin(2 * np.pi * 200.3 * t) * drive, RATE_HZ).clipped()
         assert trial.is_plausible(crushed.recorded, crushed.marks, RATE_HZ, by_marker=True) == is_plausible
+
+
+def test_a_fading_square_wave_has_nothing_between_its_extremes():
+    square = wave(lambda phase: np.where(phase < 0.5, 1.0, -1.0), note_s=0.025)[:, 0]
+    assert trial._share_between(square * np.geomspace(1, 0.25, len(square)), RATE_HZ) == 0
 
 
 def test_a_loud_sibilant_does_not_take_the_look_from_a_vowel():
