@@ -129,3 +129,17 @@ def test_clipping_that_shifts_the_mean(name, least_gain_db):
     x = hot(15)
     ideal, damaged = (filtered(0.3 * signal, FILTERS[name][0]) for signal in (x, np.minimum(x, 0.7)))
     assert repaired(ideal, damaged + hiss(x.shape)).gain_db > least_gain_db
+
+
+def test_tops_that_clipped_again_after_a_filter_are_repaired_without_undoing_it():
+    first = filtered(hot(40, drums, seconds=2).clip(-1, 1), FILTERS["capacitor"][0])
+    outcome = repaired(
+        filtered(hot(40, drums, seconds=2), FILTERS["capacitor"][0]) * 1.1, (1.1 * first).clip(-1, 1)
+    )
+    assert outcome.found.repairs == ("clipping",)
+    assert outcome.gain_db > 5
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_voice_band_is_tried_where_it_hides_the_tops_of_bright_sound(seed):
+    assert repaired(*through(FILTERS["telephone"][0], hot(10, seconds=2, seed=seed))).gain_db > 8

@@ -25,6 +25,7 @@ _NEAR_CELLS = 10
 _BEYOND_TOP = 1.1  # sound this much higher than a curve's top did not come through it
 _OF_BEST_GAIN = 0.01  # a cell at either end must gain this; less spills into a clean take, more cuts fades
 _MOST_LEFT = 0.25  # of the marker's marks
+_STRAY_SAMPLES = 8  # and so many more, which the marker sees by chance
 _PROMISING = 0.04  # nats for each sample, by the quick test
 _EXPLAINED = 0.015  # nats for each sample: an excerpt that gains this much speaks for the curve
 _LOSS_UNDER_SMEARED = 0.07  # short of this, a smeared top is all there is to repair
@@ -193,7 +194,7 @@ def _leaves_no_tops(part: Passage, bends: dict[int, Bend]) -> bool:
         seen = abs(chances_in(straightened[:, 0], part.rate_hz, range(len(marks)))) > 0.5
         left += np.count_nonzero(seen & (marks[:, 0] == 0))
         before += np.count_nonzero(abs(part.chances[start : start + part.cell]) > 0.5)
-    return part.vouched or bool(left <= _MOST_LEFT * before + _FEWEST_TOPS)
+    return part.vouched or bool(left <= _MOST_LEFT * before + _STRAY_SAMPLES)
 
 
 def _loss(excerpts: Floats, bends: dict[int, Bend]) -> float:
