@@ -1,11 +1,11 @@
 """Hiss or a codec spreads a plateau into a band, and the crests of a clean take may end in it by chance.
 
-So such a band holds only where the marker sees tops on it, and in the pauses between those.
+So such a band holds only where the marker sees tops on it, and in a block's pauses between those.
 """
 
 import numpy as np
 
-from spade_cli.arrays import Indices, Marks, Mask, marked_places, sliced, spans_of
+from spade_cli.arrays import Indices, Marks, Mask, marked_places, sliced, spans_of, widened
 from spade_cli.blocks import Block
 from spade_cli.damage.passage import cell_frames
 from spade_cli.diagnose.flat.floors import FloorsBySide
@@ -14,7 +14,7 @@ from spade_cli.marker.chances import chances_around
 
 _NARROW, _NARROW_CODES = 0.002, 8  # of the level, and beside that: a band that a crest seldom ends in
 _PLENTY = 0.05  # of a cell: so many samples in the band are no chance, and need no look
-_TOP = 0.8  # a chance; lower keeps more faint tops, and more grazes
+_TOP, _NEAR_TOP = 0.8, 0.5  # a chance alone, and near such a one; lower keeps more tops, and more grazes
 _PAUSE_S = 1.9  # longer keeps more faint tops, and reaches across more clean takes
 
 
@@ -38,15 +38,15 @@ def without_grazes(exact: Marks, floors: FloorsBySide, block: Block, rate_hz: in
 def _are_held(marked: Indices, block: Block, channel: int, rate_hz: int) -> Mask:
     signal, cell = block.samples[:, channel], cell_frames(rate_hz)
     counts = np.bincount(marked // cell, minlength=-(-len(signal) // cell))
-    is_seen = counts > _PLENTY * cell
-    cells = np.flatnonzero((counts > 0) & ~is_seen)
+    surest = (counts > _PLENTY * cell).astype(np.float32)
+    cells = np.flatnonzero((counts > 0) & (surest == 0))
     middles = marked[np.cumsum(counts)[cells] - counts[cells] // 2 - 1]
     looks = chances_around(signal, middles, rate_hz, look_frames(rate_hz))
     for place, (start, found) in zip(cells, looks, strict=True):
         own = marked[slice(*np.searchsorted(marked, (start, start + len(found))))]
-        is_seen[place] = abs(found[own[own // cell == place] - start]).max() > _TOP
-    # A pause may also begin or end with the recording.
-    is_held = np.array([block.start_frame == 0, *is_seen, block.core.stop == len(signal)])
-    for span in spans_of(is_held, longest_gap=round(_PAUSE_S * rate_hz / cell)):
-        is_held[sliced(span)] = True
-    return is_held[1 + marked // cell]
+        surest[place] = abs(found[own[own // cell == place] - start]).max()
+    pause = round(_PAUSE_S * rate_hz / cell)
+    is_seen = (surest > _NEAR_TOP) & widened(surest > _TOP, pause)
+    for span in spans_of(is_seen, longest_gap=pause):
+        is_seen[sliced(span)] = True
+    return is_seen[marked // cell]

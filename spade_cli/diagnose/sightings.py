@@ -74,7 +74,7 @@ def sightings(passage: Passage) -> list[Sighting]:
         if surplus[span].sum() > 0 and _confidence(part, counts, _LEAST_ODDS) >= FAINTEST:
             least_odds = _LEAST_ODDS + float(np.interp(_spread(part), _SPREADS, (0, _UNSTEADY_ODDS)))
             confidence = _confidence(part, counts, least_odds)
-            if confidence >= 1 or not exact[span].any():  # no filter came after exact tops
+            if confidence >= 1 or passage.vouched or not exact[span].any():  # no filter follows exact tops
                 found.append(Sighting(part.cells, confidence))
     return found
 

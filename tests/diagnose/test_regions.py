@@ -253,12 +253,13 @@ def test_a_crest_beside_flat_tops_is_no_new_ceiling_to_look_for(monkeypatch):
     assert abs(clipped[lead.frame, 0]) < abs(lead.top) == 0.5
 
 
-@pytest.mark.parametrize(("hiss_db", "crest"), [(-50, 0.502), (-66, 0.5)])
-def test_a_clean_crest_that_only_grazes_the_rippled_tops_of_another_take_is_left_alone(hiss_db, crest):
+@pytest.mark.parametrize(("hiss_db", "crest", "seconds"), [(-50, 0.502, 5), (-66, 0.5, 5), (-50, 0.502, 1.7)])
+def test_a_clean_crest_that_grazes_the_rippled_tops_of_another_take_is_left_alone(hiss_db, crest, seconds):
     rippled = take(seed=1).driven(8).clipped().scaled(0.5).with_hiss(hiss_db)
     clean = take(voice, 5)
     clean = clean.scaled(np.where(abs(np.arange(5 * RATE_HZ) / RATE_HZ - 1) < 0.13, 1, 0.5)[:, None])
-    (recorded, restored), _ = repaired_in_a_row([clean.peaking_at(crest), rippled])
+    clean = Take.of(clean.peaking_at(crest).recorded[: round(seconds * RATE_HZ)], RATE_HZ)
+    (recorded, restored), _ = repaired_in_a_row([clean, rippled])
     assert np.array_equal(restored[:-EDGE], recorded[:-EDGE])
 
 
@@ -326,3 +327,9 @@ def test_what_a_codec_leaves_in_a_pause_gets_no_look():
     x = 1e-4 * np.random.default_rng(0).standard_normal(5 * RATE_HZ)
     x[:RATE_HZ] = voice(1)[:, 0]
     assert max(part.start for part in looks._loudest_parts(x, RATE_HZ, 0)) < RATE_HZ
+
+
+def test_a_vouched_filter_needs_less_evidence_beside_exact_tops_too():
+    one = Take.of(take(seconds=1).recorded[4000:6400], RATE_HZ).driven(5).clipped().filtered(low_cut(80))
+    again = one.scaled(1 / np.quantile(abs(one.recorded), 0.975)).clipped().scaled(0.4)
+    assert repaired(again.ideal, again.recorded, repair="clipping,filter").gain_db > 6
