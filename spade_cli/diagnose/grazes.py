@@ -49,4 +49,4 @@ def _are_held(marked: Indices, block: Block, channel: int, rate_hz: int) -> Mask
     is_seen = (surest > _NEAR_TOP) & widened(surest > _TOP, pause)
     for span in spans_of(is_seen, longest_gap=pause):
         is_seen[sliced(span)] = True
-    return is_seen[marked // cell]
+    return np.asarray(is_seen[marked // cell])
