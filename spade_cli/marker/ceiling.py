@@ -21,9 +21,14 @@ _BATCH = 2048  # samples, which stay in the processor's cache
 def marks_from(chances: Chances, signal: Floats, rate_hz: int) -> Marks:
     marks = np.zeros(len(signal), np.int8)
     for sign in (-1, 1):
-        if found := candidates(sign * chances, sign * signal, rate_hz):
-            marks[chosen(found.places, odds(found.features))] = sign
+        marks[_upper_places(*((chances, signal) if sign > 0 else (-chances, -signal)), rate_hz)] = sign
     return marks
+
+
+def _upper_places(chances: Chances, signal: Floats, rate_hz: int) -> Indices:
+    """The features are large, and are freed here before those of the other polarity are made."""
+    found = candidates(chances, signal, rate_hz)
+    return chosen(found.places, odds(found.features)) if found else np.empty(0, np.int64)
 
 
 def chosen(places: Indices, their_odds: Values) -> Indices:

@@ -78,7 +78,8 @@ def _of_neighbours(traces: _Traces, chances: Chances) -> Iterator[Values]:
     places, _, own, values = traces
     yield from (_odds(own), values)
     # A hole in a top has likely samples on both sides, and a slope on one.
-    sums = np.append(0, np.cumsum(chances.clip(0), dtype=float))
+    sums = np.zeros(len(chances) + 1)
+    np.cumsum(np.maximum(chances, 0, out=sums[1:]), out=sums[1:])
     until, including = sums[places], sums[places + 1]
     for far in _NEAR_SAMPLES:
         before, after = (

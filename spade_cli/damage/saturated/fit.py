@@ -31,6 +31,7 @@ _FRAME_S = 0.04
 _HIGHEST_HZ, _WIDEST_SHARE = 7000.0, 0.6
 _SMOOTHING = 2  # bins on either side: fewer fit the noise, and more blur the gaps between harmonics
 _ROUNDS = 8
+_BATCH_SAMPLES = 1 << 16  # judged at once; more take memory, and fewer spend their time in Python
 _FLOOR = 1e-9  # of the top's square: no recording is cleaner
 _REGULARISER = 0.004  # nats for each sample that a rise moves; it keeps the curve straight under its knee
 
@@ -48,6 +49,11 @@ class Fit(NamedTuple):
 
     def gains(self, excerpts: Floats, rate_hz: int) -> Floats:
         """What straightening gains in each excerpt, in log likelihood for each sample."""
+        size = max(_BATCH_SAMPLES // excerpts.shape[1], 1)
+        batches = (excerpts[at : at + size] for at in range(0, len(excerpts), size))
+        return np.concatenate([self._gains(batch, rate_hz) for batch in batches])
+
+    def _gains(self, excerpts: Floats, rate_hz: int) -> Floats:
         sides = (excerpts > 0).astype(int)
         tops = np.take(self.tops, sides)
         places = np.minimum(abs(excerpts) / tops, 1) * (len(_GRID) - 1)
@@ -109,10 +115,10 @@ def fit_curve(excerpts: Floats, tops: tuple[float, float], rate_hz: int) -> Fit:
         return np.asarray(base + np.tensordot(rises.astype(np.float32), parts, 1))
 
     rises, flat = np.zeros(len(parts)), parts.reshape(len(parts), -1).view(np.float32)
-    occurring = counts.sum(axis=0)
+    occurring, weighted = counts.sum(axis=0), np.empty_like(flat)
     for _ in range(_ROUNDS):
         weights = _weights(straightened(rises))
-        weighted = flat * np.repeat(weights.ravel(), 2)
+        np.multiply(flat, np.repeat(weights.ravel(), 2), out=weighted)
         quadratic, linear = 2 * (weighted @ flat.T), 2 * (weighted @ base.ravel().view(np.float32))
         regulariser = _REGULARISER * (rising / (1 + rises @ rising)) @ occurring
         rises = _minimise(quadratic.astype(float), linear + regulariser, rising, occurring, rises)
