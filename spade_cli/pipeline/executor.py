@@ -14,7 +14,7 @@ from spade_cli.diagnose import Plan, Region
 
 Declipper = Callable[[Iterable[tuple[Samples, Marks]]], Iterable[Samples]]
 
-_BLOCK_SAMPLES = 1 << 19  # larger blocks spend less on their margins, and cost memory
+_BLOCK_SAMPLES = 1 << 18  # larger blocks spend less on their margins, and cost memory
 _CONTEXT_S = 0.15  # a filter is undone this far beyond its region, so that the declipper sees no seam
 _TAIL_S = 0.06  # and rings on this long after it
 
