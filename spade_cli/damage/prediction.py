@@ -34,16 +34,16 @@ def window_frames(rate_hz: int) -> int:
     return 8 * int(np.clip(_WINDOW_S * rate_hz / 8, 24, 256))
 
 
-def windows_around(suspects: Indices, *, frames: int, rate_hz: int) -> Windows:
-    """The windows of a fixed grid that hold one of these frames."""
+def windows_around(suspects: Indices, *, frames: int, rate_hz: int, staggered: bool = False) -> Windows:
+    """The windows of a fixed grid that hold one of these frames. A staggered grid is half a hop earlier."""
     size = min(window_frames(rate_hz), frames)
     context = size // 8
     hop = size - 2 * context
-    cores = np.arange(0, frames, hop)
+    cores = np.arange(-(hop // 2) if staggered else 0, frames, hop)
     starts = np.clip(cores - context, 0, frames - size)
     held = np.searchsorted(suspects, starts + size) > np.searchsorted(suspects, starts)
     at = starts[held, None] + np.arange(size)
-    return Windows(at, at // hop == (cores[held] // hop)[:, None])
+    return Windows(at, (at - cores[held, None]) // hop == 0)
 
 
 def predictor_of(signals: Floats) -> Predictor:

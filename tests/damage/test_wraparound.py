@@ -4,6 +4,7 @@ from overloading import RATE_HZ, flipped, hot, kinds_found, repaired, wave, wrap
 from signals import drums, music
 
 from spade_cli.damage.simulate import Take
+from spade_cli.damage.wrapped.undo import unwrap
 
 
 @pytest.mark.parametrize(("sound", "percent"), [(music, 1), (drums, 1), (music, 30)])
@@ -14,6 +15,13 @@ def test_wrapped_peaks_come_back_exactly(sound, percent):
     assert found.repairs == ("wraparound",)
     assert [(at.kind, at.lower, at.upper, at.smeared) for at in found.levels] == [("wrapped", -1, 1, False)]
     assert found.clipped_samples == np.count_nonzero(restored != recorded)
+
+
+@pytest.mark.parametrize("start", range(0, 384, 48))
+def test_wrapped_peaks_come_back_wherever_the_windows_are_cut(start):
+    x = hot(5, drums)[start:]
+    undone = unwrap(wrapped(x), None, rail=1.0, rate_hz=RATE_HZ, blur=None)
+    assert abs(undone.samples - x).max() <= 2**-16
 
 
 def test_a_peak_that_wrapped_more_than_once():

@@ -2,34 +2,58 @@
 
 import numpy as np
 
-from spade_cli.arrays import Floats, Marks, Samples
-from spade_cli.damage.prediction import chosen, errors_of, predictor_of, smoothest, windows_around
+from spade_cli.arrays import Floats, Marks, Samples, sliced, spans_of
+from spade_cli.damage.prediction import (
+    chosen,
+    errors_of,
+    prediction_error,
+    predictor_of,
+    smoothest,
+    window_frames,
+    windows_around,
+)
 from spade_cli.damage.step import Undone
 
 _LEAP = 1.0  # in rails: a smaller step is nearer to the truth as it is than shifted
 _PLAIN_STEP = 0.45  # in rails: where no step is larger once unwrapped, there is nothing to search
 _USUAL_TURNS, _MOST_TURNS = 2, 5  # the search's time grows with their square
 _COST_OF_SHIFT, _COST_OF_HEIGHT = 0.1, 0.7  # nats for each sample, which make a wrong turn end soon
+_APART_FRAMES = 12  # the predictor's reach: differences farther apart are judged one by one
 _SURE = 1.0  # log-odds against the next best shift; under that, the sample goes to the declipper
 
 
 def unwrap(samples: Samples, _damage: Marks, *, rail: float, rate_hz: int, blur: Floats | None) -> Undone:
     """`rail` is half the range. `blur` is the low-pass of a codec that came after, as taps."""
-    undone = Undone(samples.copy(), np.zeros(samples.shape, np.int8), np.zeros(samples.shape, np.int8))
     signal = samples[:, 0] / rail
-    leaps = np.flatnonzero(abs(np.diff(signal)) > _LEAP)
-    frames, decides = windows_around(leaps, frames=len(signal), rate_hz=rate_hz)
+    turns, doubts = np.zeros((2, len(signal)), np.int8)
+    _decide(signal, turns, doubts, rate_hz)
+    # A leap that is left may be a wrong turn, which a window that is cut elsewhere seldom repeats.
+    others, their_doubts = turns.copy(), doubts.copy()
+    _decide(signal, others, their_doubts, rate_hz, staggered=True)
+    for span in map(sliced, spans_of(turns != others, longest_gap=_APART_FRAMES)):
+        if _is_better(signal, turns, span, others[span], window_frames(rate_hz) // 4):
+            turns[span], doubts[span] = others[span], their_doubts[span]
+    shifts, damage = blurred(2 * rail * turns, blur), np.where(turns, np.sign(turns), doubts)
+    return Undone(samples + shifts[:, None], doubts[:, None], damage[:, None])
+
+
+def _decide(signal: Floats, turns: Marks, doubts: Marks, rate_hz: int, *, staggered: bool = False) -> None:
+    """Fill in the windows in which the turns so far leave a leap."""
+    leaps = np.flatnonzero(abs(np.diff(signal + 2 * turns)) > _LEAP)
+    frames, decides = windows_around(leaps, frames=len(signal), rate_hz=rate_hz, staggered=staggered)
     if len(frames):
-        recorded = signal[frames]
+        recorded, at = signal[frames], frames[decides]
         mended = unwrapped(recorded)
-        turns, at = np.round((mended - recorded) / 2)[decides], frames[decides]
-        doubts = _doubts(recorded, mended)[decides]
-        shifts = np.zeros(len(signal))
-        shifts[at] = 2 * rail * turns
-        undone.samples[:, 0] += blurred(shifts, blur)
-        undone.marks[at, 0] = doubts
-        undone.damage[at, 0] = np.where(turns, np.sign(turns), doubts)
-    return undone
+        turns[at], doubts[at] = np.round((mended - recorded) / 2)[decides], _doubts(recorded, mended)[decides]
+
+
+def _is_better(signal: Floats, turns: Marks, span: slice, others: Marks, context_frames: int) -> bool:
+    around = slice(max(span.start - context_frames, 0), span.stop + context_frames)
+    choices = np.tile(turns[around], (2, 1))
+    choices[1, span.start - around.start : span.stop - around.start] = others
+    rows = signal[around] + 2 * choices
+    as_is, changed = rows.shape[1] * prediction_error(rows) + _cost(rows).sum(axis=1)
+    return bool(changed < as_is)
 
 
 def blurred(shifts: Floats, blur: Floats | None) -> Floats:
