@@ -86,7 +86,8 @@ def _of_neighbours(traces: _Traces, chances: Chances) -> Iterator[Values]:
             until - sums.take(places - far, mode="clip"),
             sums.take(places + 1 + far, mode="clip") - including,
         )
-        yield from (_odds(side(before, after).astype(np.float32) / far) for side in (np.minimum, np.maximum))
+        for side in (np.minimum, np.maximum):
+            yield _odds((side(before, after) / far).astype(np.float32))
     starts = _run_starts(places)
     lengths, sizes = np.diff(starts, append=len(places)), np.add.reduceat(own, starts)
     yield _depth(np.repeat(np.add.reduceat(own * values, starts) / sizes, lengths) - values)

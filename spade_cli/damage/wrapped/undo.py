@@ -15,6 +15,7 @@ from spade_cli.damage.prediction import (
 from spade_cli.damage.step import Undone
 
 _LEAP = 1.0  # in rails: a smaller step is nearer to the truth as it is than shifted
+_LEAP_LEFT = 0.8  # in rails: lower has more wrong turns searched again, and slows bright sound
 _PLAIN_STEP = 0.45  # in rails: where no step is larger once unwrapped, there is nothing to search
 _USUAL_TURNS, _MOST_TURNS = 2, 5  # the search's time grows with their square
 _COST_OF_SHIFT, _COST_OF_HEIGHT = 0.1, 0.7  # nats for each sample, which make a wrong turn end soon
@@ -33,13 +34,14 @@ def unwrap(samples: Samples, _damage: Marks, *, rail: float, rate_hz: int, blur:
     for span in map(sliced, spans_of(turns != others, longest_gap=_APART_FRAMES)):
         if _is_better(signal, turns, span, others[span], window_frames(rate_hz) // 4):
             turns[span], doubts[span] = others[span], their_doubts[span]
-    shifts, damage = blurred(2 * rail * turns, blur), np.where(turns, np.sign(turns), doubts)
+    shifts = blurred(2 * rail * turns.astype(np.float64), blur)
+    damage = np.where(turns, np.sign(turns), doubts)
     return Undone(samples + shifts[:, None], doubts[:, None], damage[:, None])
 
 
 def _decide(signal: Floats, turns: Marks, doubts: Marks, rate_hz: int, *, staggered: bool = False) -> None:
     """Fill in the windows in which the turns so far leave a leap."""
-    leaps = np.flatnonzero(abs(np.diff(signal + 2 * turns)) > _LEAP)
+    leaps = np.flatnonzero(abs(np.diff(signal + 2 * turns)) > (_LEAP_LEFT if staggered else _LEAP))
     frames, decides = windows_around(leaps, frames=len(signal), rate_hz=rate_hz, staggered=staggered)
     if len(frames):
         recorded, at = signal[frames], frames[decides]
