@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from spade_cli.arrays import Floats, Indices
 
-_ORDER = 12
+ORDER = 12
 _WINDOW_S = 0.032  # longer than a bass note's peak, shorter than a syllable
 _ROUNDS = 2  # of fitting the predictor and searching again
 _GENTLE_TAPS, _GENTLE_SPREAD = (1.6, -0.7), 0.2  # what most loud sound follows, for signals within ±1
@@ -51,9 +51,9 @@ def predictor_of(signals: Floats) -> Predictor:
     size = signals.shape[1]
     taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
     tapered = signals * (taper * np.sqrt(2 / size))
-    lags = np.stack([np.vecdot(tapered[:, lag:], tapered[:, : size - lag]) for lag in range(_ORDER + 1)], 1)
+    lags = np.stack([np.vecdot(tapered[:, lag:], tapered[:, : size - lag]) for lag in range(ORDER + 1)], 1)
     lags[:, 0] = 1.0001 * lags[:, 0] + 1e-8  # a little noise, so that a pure tone has a predictor too
-    apart = abs(np.arange(_ORDER) - np.arange(_ORDER)[:, None])
+    apart = abs(np.arange(ORDER) - np.arange(ORDER)[:, None])
     taps = np.linalg.solve(lags[:, apart], lags[:, 1:, None])[..., 0]
     return Predictor(taps, np.sqrt(lags[:, 0] - np.vecdot(taps, lags[:, 1:])))
 
@@ -61,9 +61,9 @@ def predictor_of(signals: Floats) -> Predictor:
 def errors_of(signals: Floats, taps: Floats) -> Floats:
     """What the predictor misses. Nothing, for the first samples."""
     errors, size = np.zeros(signals.shape), signals.shape[1]
-    errors[:, _ORDER:] = signals[:, _ORDER:]
-    for lag in range(1, _ORDER + 1):
-        errors[:, _ORDER:] -= taps[:, lag - 1, None] * signals[:, _ORDER - lag : size - lag]
+    errors[:, ORDER:] = signals[:, ORDER:]
+    for lag in range(1, ORDER + 1):
+        errors[:, ORDER:] -= taps[:, lag - 1, None] * signals[:, ORDER - lag : size - lag]
     return errors
 
 
@@ -81,7 +81,7 @@ def smoothest(options: Floats, costs: Floats) -> Indices:
     """
     count = len(options)
     as_recorded = predictor_of(options[..., 0])
-    gentle = np.tile(np.pad(_GENTLE_TAPS, (0, _ORDER - len(_GENTLE_TAPS))), (count, 1))
+    gentle = np.tile(np.pad(_GENTLE_TAPS, (0, ORDER - len(_GENTLE_TAPS))), (count, 1))
     predictor = Predictor(
         np.vstack([as_recorded.taps, gentle]), np.append(as_recorded.spread, np.full(count, _GENTLE_SPREAD))
     )
@@ -106,9 +106,12 @@ def smoothest(options: Floats, costs: Floats) -> Indices:
 
 
 def _total(options: Floats, costs: Floats, choices: Indices) -> Floats:
-    return np.asarray(
-        options.shape[1] * prediction_error(chosen(options, choices)) + chosen(costs, choices).sum(axis=1)
-    )
+    return total_cost(chosen(options, choices), chosen(costs, choices))
+
+
+def total_cost(signals: Floats, costs: Floats) -> Floats:
+    """Of each row, in nats: how hard it is to predict, and what its samples cost."""
+    return np.asarray(signals.shape[1] * prediction_error(signals) + costs.sum(axis=1))
 
 
 def chosen(options: Floats, choices: Indices) -> Floats:
@@ -121,18 +124,18 @@ def _search(options: Floats, costs: Floats, predictor: Predictor) -> Indices:
     # Laplacian errors, which forgive a drum's attack, cost √2 for each standard deviation.
     scaled = options * (np.sqrt(2) / predictor.spread)[:, None, None]
     values, priors = (np.ascontiguousarray(a.transpose(1, 2, 0), np.float32) for a in (scaled, costs))
-    ages = (np.arange(_ORDER)[:, None] - 1 - np.arange(_ORDER)) % _ORDER
+    ages = (np.arange(ORDER)[:, None] - 1 - np.arange(ORDER)) % ORDER
     ring_taps = np.ascontiguousarray(predictor.taps[:, ages].transpose(1, 0, 2), np.float32)
-    past = np.repeat(values[0][..., None], _ORDER, axis=2)
+    past = np.repeat(values[0][..., None], ORDER, axis=2)
     totals, lanes = np.zeros((states, count), np.float32), np.arange(count)
     parents = np.empty((frames, states, count), np.int8)
     for frame in range(frames):
-        expected = np.einsum("swo,wo->sw", past, ring_taps[frame % _ORDER])
+        expected = np.einsum("swo,wo->sw", past, ring_taps[frame % ORDER])
         steps = abs(values[frame][..., None] - expected.T) + totals.T
         parents[frame] = parent = steps.argmin(axis=2)
         totals = steps.take(parent + np.arange(0, steps.size, states).reshape(parent.shape)) + priors[frame]
-        past = past.reshape(-1, _ORDER).take(parent * count + lanes, axis=0)
-        past[..., frame % _ORDER] = values[frame]
+        past = past.reshape(-1, ORDER).take(parent * count + lanes, axis=0)
+        past[..., frame % ORDER] = values[frame]
     choices, state = np.empty((frames, count), np.int64), totals.argmin(axis=0)
     for frame in reversed(range(frames)):
         choices[frame], state = state, parents[frame][state, lanes]

@@ -21,7 +21,7 @@ _BATCH = 2048  # samples, which stay in the processor's cache
 def marks_from(chances: Chances, signal: Floats, rate_hz: int) -> Marks:
     marks = np.zeros(len(signal), np.int8)
     for sign in (-1, 1):
-        marks[_upper_places(*((chances, signal) if sign > 0 else (-chances, -signal)), rate_hz)] = sign
+        marks[_upper_places(sign * chances, sign * signal, rate_hz)] = sign
     return marks
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from spade_cli.arrays import Floats, Marks, Samples, sliced, spans_of
 from spade_cli.damage.prediction import (
+    ORDER,
     chosen,
     errors_of,
-    prediction_error,
     predictor_of,
     smoothest,
+    total_cost,
     window_frames,
     windows_around,
 )
@@ -19,7 +20,6 @@ _LEAP_LEFT = 0.8  # in rails: lower has more wrong turns searched again, and slo
 _PLAIN_STEP = 0.45  # in rails: where no step is larger once unwrapped, there is nothing to search
 _USUAL_TURNS, _MOST_TURNS = 2, 5  # the search's time grows with their square
 _COST_OF_SHIFT, _COST_OF_HEIGHT = 0.1, 0.7  # nats for each sample, which make a wrong turn end soon
-_APART_FRAMES = 12  # the predictor's reach: differences farther apart are judged one by one
 _SURE = 1.0  # log-odds against the next best shift; under that, the sample goes to the declipper
 
 
@@ -31,7 +31,7 @@ def unwrap(samples: Samples, _damage: Marks, *, rail: float, rate_hz: int, blur:
     # A leap that is left may be a wrong turn, which a window that is cut elsewhere seldom repeats.
     others, their_doubts = turns.copy(), doubts.copy()
     _decide(signal, others, their_doubts, rate_hz, staggered=True)
-    for span in map(sliced, spans_of(turns != others, longest_gap=_APART_FRAMES)):
+    for span in map(sliced, spans_of(turns != others, longest_gap=ORDER)):  # the predictor's reach
         if _is_better(signal, turns, span, others[span], window_frames(rate_hz) // 4):
             turns[span], doubts[span] = others[span], their_doubts[span]
     shifts = blurred(2 * rail * turns.astype(np.float64), blur)
@@ -54,7 +54,7 @@ def _is_better(signal: Floats, turns: Marks, span: slice, others: Marks, context
     choices = np.tile(turns[around], (2, 1))
     choices[1, span.start - around.start : span.stop - around.start] = others
     rows = signal[around] + 2 * choices
-    as_is, changed = rows.shape[1] * prediction_error(rows) + _cost(rows).sum(axis=1)
+    as_is, changed = total_cost(rows, _cost(rows))
     return bool(changed < as_is)
 
 
