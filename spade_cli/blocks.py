@@ -48,6 +48,14 @@ def blocks(
         yield take(core_frames if held - lead >= core_frames + shortest else held - lead)
 
 
+def uncut(chunks: Iterable[NDArray[Any]]) -> Iterator[Block]:
+    """Each chunk as it comes, which saves a copy where neither margins nor the cuts matter."""
+    start = 0
+    for chunk in chunks:
+        yield Block(chunk, start, slice(0, len(chunk)))
+        start += len(chunk)
+
+
 def in_step(earlier: deque[Samples], later: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
     """Pair up two streams that are cut in different places. `earlier` fills as `later` is read."""
     for after in later:

@@ -6,6 +6,7 @@ import signals
 from spade_cli.restore import Settings, learned, restore
 from spade_cli.solvers import Blocks, Correction, Refinement, StftView
 from spade_cli.solvers.bands import bands
+from spade_cli.solvers.correction import CELL_FRAMES
 from spade_cli.solvers.network import trained
 
 
@@ -84,13 +85,13 @@ def correction(round_, rate_hz, channels, number):
         previous=y + 0.4 * (clean - y),
         rotation=np.ascontiguousarray(rotation(channels), np.float32),
         level=level,
-        free=(3 * window // 2, 13 * window // 2),
+        free=np.repeat([0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 0, 1, 0, 0, 0], window // 2 // CELL_FRAMES) > 0,
         views=tuple(
             StftView(
                 learned.taper(size),
                 size // 4 * number,
                 bands(size, rate_hz),
-                trained(learned.network_name(number, round_, name)),
+                trained(round_.family, learned.network_name(round_.family, number, name)),
                 conditions,
             )
             for name, size in zip(round_.views, sizes, strict=True)

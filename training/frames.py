@@ -4,6 +4,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from spade_cli.restore.learned import taper
 from spade_cli.solvers.bands import bands
@@ -13,20 +14,22 @@ from training.batches import Batch
 class Frames:
     """A tight frame at half overlap. Spectra are shaped (channels, frames, bins)."""
 
-    def __init__(self, batch: Batch, size: int) -> None:
+    def __init__(self, batch: Batch, size: int, offset: int = 0) -> None:
         self.size, self.hop = size, size // 2
         self.window = torch.from_numpy(taper(size))
         self.of_bin, self.shares, self.pitches = map(torch.from_numpy, bands(size, batch.rate_hz))
-        blocks = batch.times // self.hop
-        held = torch.zeros(batch.y.shape[1] // self.hop + 1, dtype=torch.bool)
+        self._lead = self.hop - offset  # of silence, so that no frame begins before the signal
+        times = batch.times + self._lead
+        blocks = times // self.hop
+        held = torch.zeros(batch.y.shape[1] // self.hop + 2, dtype=torch.bool)
         held[blocks[batch.free > 0]] = held[blocks[batch.free > 0] - 1] = True
-        self.indices = held.nonzero()[:, 0]  # a frame starts at its index times the hop
-        self.clips = self.indices * self.hop // batch.length
+        self.indices = held.nonzero()[:, 0]  # a frame starts at its index times the hop, less the lead
+        self.clips = (self.indices * self.hop + offset) // batch.length
         self.count = len(self.indices)
         places = torch.where(held, held.cumsum(0) - 1, self.count)  # of each index; `count` if not held
 
         # Each marked sample lies in two frames. Those that are not held share one spare frame.
-        offsets = batch.times % self.hop
+        offsets = times % self.hop
         offsets = torch.stack([offsets, offsets + self.hop])
         self._at = (places[torch.stack([blocks, blocks - 1])] * size + offsets).flatten()
         self._gains = batch.axes[:, None] * self.window[offsets] / size**0.5
@@ -38,7 +41,8 @@ class Frames:
         return torch.where(is_near & (places >= 0) & (places < self.count), places, self.count)
 
     def analyse_signal(self, signal: Tensor, indices: Tensor) -> Tensor:
-        frames = signal.unfold(1, self.size, self.hop).index_select(1, indices)
+        padded = functional.pad(signal, (self._lead, self.hop))
+        frames = padded.unfold(1, self.size, self.hop).index_select(1, indices)
         return torch.fft.rfft(frames.mul_(self.window / self.size**0.5))
 
     def analyse(self, values: Tensor) -> Tensor:

@@ -7,15 +7,19 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from spade_cli.restore.learned import FIT_STEPS, WINDOWS_S, Round, network_name
+from spade_cli.restore.learned import FIT_STEPS, WINDOWS_S, Round, frame_offset, network_name
 from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS, TINY
+from spade_cli.solvers.network import Family
 from training.batches import Batch
 from training.frames import Frames
 from training.network import Network, Shape
 
-_SMALL = {"first": Shape(width=32, layers=4, wholes=1), "later": Shape(width=48, layers=5, wholes=1)}
-_LARGE = {"large": Shape(width=64, layers=9, wholes=8)}
+_SHAPES: dict[Family, dict[str, Shape]] = {
+    "small": {"first": Shape(width=32, layers=4, wholes=1), "later": Shape(width=48, layers=5, wholes=1)},
+    "large": {"large": Shape(width=64, layers=9, wholes=8)},
+    "transient": {"transient": Shape(width=96, layers=9, wholes=8)},
+}
 
 
 class _Guess(NamedTuple):
@@ -25,30 +29,31 @@ class _Guess(NamedTuple):
 
 
 class LearnedStage(nn.Module):
-    def __init__(self, *, large: bool = False) -> None:
+    def __init__(self, family: Family = "small") -> None:
         super().__init__()
-        self.large, shapes = large, _LARGE if large else _SMALL
+        self.family, shapes = family, _SHAPES[family]
         self.networks = nn.ModuleDict(
             {f"{name}-{view}": Network(shape) for name, shape in shapes.items() for view in WINDOWS_S}
         )
 
     def forward(self, batch: Batch, round_: Round, rounds: int) -> list[Tensor]:
         """The estimate after each repeat of the round."""
-        views = [Frames(batch, size) for size in round_.windows(batch.rate_hz)]
-        marks = [frames.analyse(batch.polarities) for frames in views]
         estimates = [batch.rough, batch.estimate]
         for number in range(rounds):
+            views = [
+                Frames(batch, size, frame_offset(number, size)) for size in round_.windows(batch.rate_hz)
+            ]
             # What a round is shown passes no gradient back: that would double the time.
             previous, estimate = (x.detach() for x in estimates[-2:])
             signal = batch.y.scatter_add(1, batch.times.expand_as(batch.axes), batch.axes * estimate)
             guesses = []
-            for view, frames, m in zip(round_.views, views, marks, strict=True):
+            for view, frames in zip(round_.views, views, strict=True):
                 given = [
                     s.conditions(number, round_, view, frames.size / batch.rate_hz) for s in batch.situations
                 ]
                 conditions = torch.tensor(given)[frames.clips]
-                spectra = frames.analyse(estimate), m, frames.analyse(estimate - previous)
-                network = self.networks[network_name(number, round_._replace(large=self.large), view)]
+                spectra = [frames.analyse(x) for x in (estimate, batch.polarities, estimate - previous)]
+                network = self.networks[network_name(self.family, number, view)]
                 guesses.append(_guess(network, frames, signal, spectra, conditions))
             estimates.append(
                 batch.polarities * (batch.polarities * (estimates[-1] + _fit(batch, views, guesses))).relu()

@@ -12,8 +12,12 @@ from torch.nn import functional
 
 from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS
-from spade_cli.solvers.network import REACHES, Values, trained
+from spade_cli.solvers.network import REACHES, Family, Values, trained
 from training.frames import Frames
+
+# Where the processor has it, a step takes two thirds of the time. Elsewhere it is emulated, slowly.
+_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
+_GROWN_FROM: dict[Family, tuple[Family, str]] = {"large": ("small", "later"), "transient": ("large", "large")}
 
 
 class Shape(NamedTuple):
@@ -41,6 +45,15 @@ class Network(nn.Module):
     def forward(self, tokens: Tensor, frames: Frames) -> Tensor:
         """Both are shaped (channels, frames, patches, values)."""
         state = self.first(tokens)
+        with torch.autocast("cpu", torch.bfloat16, enabled=torch.is_grad_enabled() and _HAS_BFLOAT16):
+            state = self._layers(state, frames)
+        outputs: Tensor = self.last(state)
+        if outputs.requires_grad:
+            outputs.register_hook(partial(self._tame, state.detach(), frames.clips))
+        return outputs
+
+    def _layers(self, state: Tensor, frames: Frames) -> Tensor:
+        state = state.bfloat16() if torch.is_autocast_enabled("cpu") else state
         reaches = REACHES[: len(self.mixes)]
         for layer, (mix, back, reach) in enumerate(zip(self.mixes, self.backs, reaches, strict=True)):
             if reach > 0:
@@ -53,10 +66,7 @@ class Network(nn.Module):
             state = state + back(hidden)
             if layer < len(self.whole):
                 state = state + self.whole[layer](hidden.mean(2, keepdim=True))
-        outputs: Tensor = self.last(state)
-        if outputs.requires_grad:
-            outputs.register_hook(partial(self._tame, state.detach(), frames.clips))
-        return outputs
+        return state.float()
 
     def _tame(self, state: Tensor, clips: Tensor, gradient: Tensor) -> Tensor:
         """Limit each clip's gradient to twice the usual size, as the last layer sees it.
@@ -88,11 +98,12 @@ def export(networks: nn.ModuleDict, path: Path) -> None:
     np.savez(path, allow_pickle=False, **arrays)
 
 
-def load_shipped(networks: nn.ModuleDict, *, grown: bool = False) -> None:
-    """Give them the package's weights. If `grown`, large networks get those of the later rounds."""
+def load_shipped(networks: nn.ModuleDict, family: Family, *, grown: bool = False) -> None:
+    """Give them the package's weights; if `grown`, those of the next smaller networks."""
+    source, prefix = _GROWN_FROM[family] if grown else (family, family)
     network: Any
     for name, network in networks.items():
-        shipped = trained(name.replace("large", "later") if grown else name)
+        shipped = trained(source, name.replace(family, prefix))
         width = len(shipped.backs[0])
         _fill(network.first, shipped.first)
         _fill(network.last, shipped.last)

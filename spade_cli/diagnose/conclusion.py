@@ -26,8 +26,7 @@ def concluded(
     plan = replace(plan, regions=tuple(at for at in regions if not at.doubt), doubtful=doubtful)
     tally, size = Tally(plan.rate_hz, plan.channels), _TALLIED_SAMPLES // plan.channels
     for start in range(0, plan.frames, size):
-        if plan.regions_in(frames := range(start, min(start + size, plan.frames))):
-            tally.add(plan.marks(frames, of_damage=True), start)
+        tally.add(plan.listed(range(start, start + size), of_damage=True))
     tally.finish()
     return replace(
         plan,

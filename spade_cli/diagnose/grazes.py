@@ -30,7 +30,7 @@ def without_grazes(exact: Marks, floors: FloorsBySide, block: Block, rate_hz: in
             places = floors[channel, sign].places(block.start_frame + at)
             is_open |= (exact[at, channel] == sign) & is_spread[channel, sign][places]
         if len(at := at[is_open]):
-            exact = exact.copy()
+            exact = exact.copy("K")
             exact[at[~_are_held(at, block, channel, rate_hz)], channel] = 0
     return exact
 

@@ -1,16 +1,16 @@
-"""Keeps marks compressed, and in a temporary file once they are many, so that memory does not grow."""
+"""Keeps marks as runs, and in a temporary file once they are many, so that memory does not grow."""
 
 import tempfile
 import weakref
-import zlib
+from collections.abc import Iterator
 from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Marks
+from spade_cli.arrays import Indices, Marks
 
-_MOST_BYTES_IN_MEMORY = 8 << 20  # about an hour of stereo with 5 % clipped
+_MOST_BYTES_IN_MEMORY = 8 << 20  # about a million tops
 
 
 class MarkStore:
@@ -20,12 +20,11 @@ class MarkStore:
         weakref.finalize(self, self._file.close)
 
     def put(self, marks: Marks) -> "StoredMarks":
-        rows = np.ascontiguousarray(marks.T)
-        packed = zlib.compress(np.packbits([rows > 0, rows < 0], axis=2).tobytes(), 1)
+        packed = [_runs(column).tobytes() for column in marks.T]
         with self._lock:
             offset = self._file.seek(0, 2)
-            self._file.write(packed)
-        return StoredMarks(self, offset, len(packed), len(rows))
+            self._file.write(b"".join(packed))
+        return StoredMarks(self, offset, tuple(map(len, packed)))
 
     def read(self, offset: int, size: int) -> bytes:
         with self._lock:
@@ -33,14 +32,33 @@ class MarkStore:
             return self._file.read(size)
 
 
+def _runs(column: Marks) -> np.ndarray:
+    """A row of first frames, and a row of lengths that carry the marks' signs."""
+    padded = np.zeros(len(column) + 2, np.int8)
+    padded[1:-1] = column
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
+    lengths = (edges[1:] - edges[:-1]) * column[edges[:-1]]
+    return np.array([edges[:-1][lengths != 0], lengths[lengths != 0]], np.int32)
+
+
 class StoredMarks(NamedTuple):
     store: MarkStore
     offset: int
-    size: int
-    channels: int
+    sizes: tuple[int, ...]  # in bytes, of each channel
+
+    def listed(self, frames: slice) -> Iterator[tuple[Indices, Marks]]:
+        """For each channel, its marked frames, counted from the first of these, and their marks."""
+        offset = self.offset
+        for size in self.sizes:
+            firsts, signed = np.frombuffer(self.store.read(offset, size), np.int32).reshape(2, -1)
+            starts = np.maximum(firsts, frames.start)
+            lengths = np.maximum(np.minimum(firsts + abs(signed), frames.stop) - starts, 0)
+            places = (starts - frames.start - (lengths.cumsum() - lengths)).repeat(lengths)
+            yield places + np.arange(len(places)), np.sign(signed).astype(np.int8).repeat(lengths)
+            offset += size
 
     def get(self, frames: slice) -> Marks:
-        packed = np.frombuffer(zlib.decompress(self.store.read(self.offset, self.size)), np.uint8)
-        wanted = packed.reshape(2, self.channels, -1)[..., frames.start // 8 : -(-frames.stop // 8)]
-        above, below = np.unpackbits(wanted, axis=2).view(np.int8)
-        return np.asarray((above - below).T[frames.start % 8 :][: frames.stop - frames.start])
+        rows = np.zeros((len(self.sizes), frames.stop - frames.start), np.int8)
+        for row, (places, signs) in zip(rows, self.listed(frames), strict=True):
+            row[places] = signs
+        return rows.T

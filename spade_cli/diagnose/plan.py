@@ -1,13 +1,14 @@
 """The plan: what is to be done where. The repair, and all that the user is told, is read from it."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from spade_cli.arrays import Marks, overlap, sliced
+from spade_cli.arrays import Indices, Marks, overlap, sliced
 from spade_cli.damage.step import LevelKind, Step
 from spade_cli.diagnose.level import Level
 from spade_cli.diagnose.mark_store import StoredMarks
@@ -43,6 +44,13 @@ class Region:
     @property
     def height(self) -> float:
         return max(abs(self.lower or 0), abs(self.upper or 0))
+
+    def listed(self, frames: range, *, of_damage: bool) -> Iterator[tuple[int, Indices, Marks]]:
+        """Each channel, its marked frames among these, and their marks."""
+        common, stored = overlap(self.frames, frames), self.damage if of_damage else self.marks
+        lists = stored.listed(sliced(common, self.frames.start))
+        for channel, (places, signs) in zip(self.channels, lists, strict=True):
+            yield channel, places + common.start, signs
 
     def is_like(self, other: "Region") -> bool:
         return self.kind == other.kind and are_alike(self.height, other.height)
@@ -86,13 +94,15 @@ class Plan:
         return [region for region in self.regions[first:last] if overlap(region.frames, frames)]
 
     def marks(self, frames: range, *, of_damage: bool = False) -> Marks:
-        marks = np.zeros((len(frames), self.channels), np.int8)
+        rows = np.zeros((self.channels, len(frames)), np.int8)
+        for channel, places, signs in self.listed(frames, of_damage=of_damage):
+            rows[channel, places - frames.start] = signs
+        return rows.T
+
+    def listed(self, frames: range, *, of_damage: bool = False) -> Iterator[tuple[int, Indices, Marks]]:
+        """A channel, its marked frames and their marks; in order within each channel."""
         for region in self.regions_in(frames):
-            common, stored = overlap(region.frames, frames), region.damage if of_damage else region.marks
-            own = stored.get(sliced(common, region.frames.start))
-            for channel, column in zip(region.channels, own.T, strict=True):
-                marks[sliced(common, frames.start), channel] = column
-        return marks
+            yield from region.listed(frames, of_damage=of_damage)
 
     @cached_property
     def _longest_frames(self) -> int:

@@ -1,8 +1,10 @@
 """Count marked samples and their runs, across the edges of chunks."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from spade_cli.arrays import Indices, Marks, marked_places
+from spade_cli.arrays import Indices, Marks
 from spade_cli.diagnose.stretches import Stretch, Stretches
 
 _WORST = 5
@@ -16,19 +18,17 @@ class Tally:
         self.longest_run = 0
         self.worst: list[Stretch] = []
         self.counts = {(channel, sign): 0 for channel in range(channels) for sign in (-1, 1)}
-        self.rate_hz, self.channels = rate_hz, channels
         self._last_runs = dict.fromkeys(self.counts, (0, 0))  # start, stop
         self._stretches = Stretches(rate_hz, _WORST_LONGEST_S)
 
-    def add(self, marks: Marks, start_frame: int) -> None:
-        channels = self.channels
-        marked = marked_places(marks)
-        frames = marked // channels
-        sides = (marked - frames * channels + 1) * marks.ravel()[marked]
-        frames += start_frame
-        for channel, sign in self.counts:
-            self._count_runs(channel, sign, frames[sides == sign * (channel + 1)])
-        self._rank(self._stretches.add(frames))
+    def add(self, listed: Iterable[tuple[int, Indices, Marks]]) -> None:
+        """As Plan.listed gives them."""
+        marked = [np.empty(0, np.int64)]
+        for channel, frames, signs in listed:
+            marked.append(frames)
+            for sign in (-1, 1):
+                self._count_runs(channel, sign, frames[signs == sign])
+        self._rank(self._stretches.add(np.sort(np.concatenate(marked), kind="stable")))
 
     def finish(self) -> None:
         self._rank(self._stretches.finish())

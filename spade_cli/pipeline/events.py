@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spade_cli.arrays import overlap, sliced
 from spade_cli.damage.step import LevelKind
 from spade_cli.diagnose import Region
 from spade_cli.io.slate import Slate
@@ -63,11 +62,8 @@ def events_of(regions: Sequence[Region], scope: Scope, rate_hz: int, slate: Slat
 
 def _bursts(region: Region, scope: Scope, pause: float) -> Iterator[tuple[int, int, int, int, range, Region]]:
     """The start, stop, channel and number of damaged samples of each burst between long pauses."""
-    damage = region.damage.get(slice(0, len(region.frames)))
-    for channel, column in zip(region.channels, damage.T, strict=True):
-        for place in scope.places_in(region.frames):
-            common = overlap(place, region.frames)
-            hit = np.flatnonzero(column[sliced(common, region.frames.start)] != 0) + common.start
+    for place in scope.places_in(region.frames):
+        for channel, hit, _ in region.listed(place, of_damage=True):
             for burst in np.split(hit, np.flatnonzero(np.diff(hit) > pause) + 1) if len(hit) else ():
                 yield int(burst[0]), int(burst[-1]) + 1, channel, len(burst), place, region
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from spade_cli.arrays import Marks, Samples, overlap, sliced
-from spade_cli.blocks import Block, blocks, in_step
+from spade_cli.blocks import Block, blocks, in_step, uncut
 from spade_cli.diagnose import Plan, Region
 
 Declipper = Callable[[Iterable[tuple[Samples, Marks]]], Iterable[Samples]]
@@ -30,7 +30,7 @@ def repaired(
     recorded, mended, undone = deque[Samples](), deque[Samples](), deque[Samples]()
 
     def feed() -> Iterator[tuple[Samples, Marks]]:
-        for block in blocks(chunks, size, before=margin, after=margin):
+        for block in blocks(chunks, size, before=margin, after=margin) if any(steps) else uncut(chunks):
             if core := overlap(block.frames[block.core], span):
                 own = sliced(core, block.start_frame)
                 for_declipper, without_it = _undone(plan, block)

@@ -35,12 +35,14 @@ class Meter:
         self.signal, self.change = np.zeros((2, -(-frames // self.cell_frames), channels))
 
     def add(self, before: Samples, after: Samples, start_frame: int) -> None:
-        size = self.cell_frames
-        for cell in range(start_frame // size, -(-(start_frame + len(after)) // size)):
-            own = slice(max(cell * size - start_frame, 0), (cell + 1) * size - start_frame)
-            self.signal[cell] += _energies(after[own])
-            if after is not before:
-                self.change[cell] += _energies(after[own] - before[own])
+        first, skipped = divmod(start_frame, self.cell_frames)
+        cuts = np.arange(-skipped, len(after), self.cell_frames).clip(0)
+        cells, squares = slice(first, first + len(cuts)), np.square(after)
+        self.signal[cells] += np.add.reduceat(squares, cuts)
+        if after is not before:
+            self.change[cells] += np.add.reduceat(
+                np.square(np.subtract(after, before, squares), squares), cuts
+            )
 
     def graded(self, report: Report) -> Report:
         sdr_db = _sdr_db(self.signal, self.change)
@@ -52,11 +54,6 @@ class Meter:
         own = slice(int(event.start_s * cells_per_s), math.ceil(event.end_s * cells_per_s))
         sdr_db = _sdr_db(*(energy[own, list(event.channels)] for energy in (self.signal, self.change)))
         return replace(event, estimated_sdr_db=sdr_db, severity=severity_of(sdr_db))
-
-
-def _energies(samples: Samples) -> list[float]:
-    # Column by column is several times quicker, and BLAS would start threads.
-    return [np.einsum("f,f->", column, column) for column in samples.T]
 
 
 def _sdr_db(signal: Samples, change: Samples) -> float | None:

@@ -1,14 +1,14 @@
 """Runs SPADE over a group of channels: window, solve each clipped block, overlap-add."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from spade_cli import solvers
 from spade_cli.arrays import Rows
-from spade_cli.restore.channels import Group, Scalar, padded
+from spade_cli.restore.channels import Group, Scalar, padded, sliding
 from spade_cli.restore.decimation import decimated, filled
 from spade_cli.restore.work import SegmentWork
 
@@ -43,7 +43,7 @@ def solve_blocks(group: Group, plan: BlockPlan, span: slice, work: SegmentWork) 
         return group.y
 
     y, marks = padded(group.y, size, size), padded(group.marks, size, size)
-    hann = (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)).astype(np.float32)
+    hann = _hann(size)
 
     def solve_batch(batch: NDArray[np.int64]) -> Rows:
         windowed = _cut(y, batch, size) * hann
@@ -62,18 +62,24 @@ def solve_blocks(group: Group, plan: BlockPlan, span: slice, work: SegmentWork) 
     count = max(_BATCH_SAMPLES // (size * len(y)), 1)
     batches = [starts[first : first + count] for first in range(0, len(starts), count)]
     change, weight = np.zeros_like(y), np.zeros(y.shape[1], np.float32)
+    squares = hann * hann
     for batch, strip in zip(batches, work.map(solve_batch, batches), strict=True):
         change[:, batch[0] : batch[0] + strip.shape[1]] += strip
     for start in starts.tolist():
-        weight[start : start + size] += hann * hann
+        weight[start : start + size] += squares
     # Dividing by the sum of the squared windows is the same as synthesis with the dual window.
     change /= np.maximum(weight, np.float32(1e-3))
     return group.y + change[:, size:-size]
 
 
+@lru_cache(16)
+def _hann(size: int) -> NDArray[np.float32]:
+    return np.asarray(0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size), np.float32)
+
+
 def _cut(rows: NDArray[Scalar], starts: NDArray[np.int64], size: int) -> NDArray[Scalar]:
     """Shaped (blocks, channels, size)."""
-    return np.ascontiguousarray(sliding_window_view(rows, size, axis=1).swapaxes(0, 1)[starts])
+    return np.ascontiguousarray(sliding(rows, size).swapaxes(0, 1)[starts])
 
 
 def _overlap_add(blocks: NDArray[np.float32], starts: NDArray[np.int64]) -> Rows:

@@ -67,6 +67,12 @@ def padded(rows: NDArray[Scalar], lead: int, trail: int) -> NDArray[Scalar]:
     return longer
 
 
+def sliding(rows: NDArray[Scalar], size: int) -> NDArray[Scalar]:
+    """A view of contiguous rows, shaped (rows, starts, size). NumPy's own is slow to make."""
+    shape = len(rows), rows.shape[1] - size + 1, size
+    return np.ndarray(shape, rows.dtype, rows, strides=(*rows.strides, rows.itemsize))
+
+
 def damaged_groups(segment: Segment, *, together: bool, exact_scales: bool) -> list[Group]:
     """The groups that have something to restore. Exact scales are powers of two, and so round nothing."""
     rows, marks = np.ascontiguousarray(segment.samples.T), np.ascontiguousarray(segment.marks.T)
@@ -75,6 +81,7 @@ def damaged_groups(segment: Segment, *, together: bool, exact_scales: bool) -> l
     # Scaling by the peak first keeps the squares of very loud or faint float samples within float32.
     scales = np.ldexp(1.0, np.frexp(peaks)[1] - 1)
     y = np.divide(rows, scales[:, np.newaxis], out=np.empty(rows.shape, np.float32), casting="same_kind")
+    together &= len(copies) > 1
     products = np.einsum("it,jt->ij", y, y).astype(np.float64) if together else np.eye(len(y))
     norms = np.sqrt(np.maximum(np.diag(products), 1))
     correlation = products / np.outer(norms, norms)
@@ -85,7 +92,7 @@ def damaged_groups(segment: Segment, *, together: bool, exact_scales: bool) -> l
             own = y[members]
             levels = np.ones(len(members)) if exact_scales else _rms(own)
             own *= (1 / levels[:, np.newaxis]).astype(np.float32)
-            axes = np.linalg.eigh(correlation[np.ix_(members, members)])[1]
+            axes = np.linalg.eigh(correlation[members][:, members])[1] if members[1:] else np.ones((1, 1))
             groups.append(
                 Group(
                     y=own,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Indices
+from spade_cli.arrays import Indices, marked_places, spans_of
 from spade_cli.restore.segments import Segment
 
 _BLOCKS_IN_MARGIN = 8
@@ -27,16 +27,13 @@ def condensed(segment: Segment, margin_frames: int | None) -> Condensed:
     if margin_frames is None:
         return Condensed(segment, frames, np.zeros(1, np.int64))
     size = -(-margin_frames // _BLOCKS_IN_MARGIN)
-    marked = np.bincount(
-        np.flatnonzero(segment.marks != 0) // (size * channels), minlength=-(-frames // size)
-    )
+    marked = np.bincount(marked_places(segment.marks.T) % frames // size, minlength=-(-frames // size))
     around = np.convolve(marked, np.ones(2 * _BLOCKS_IN_MARGIN + 1))[_BLOCKS_IN_MARGIN:-_BLOCKS_IN_MARGIN]
     kept = np.flatnonzero(around)
-    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
-    pieces = [slice(run[0] * size, min((run[-1] + 1) * size, frames)) for run in runs]
+    pieces = [slice(run.start * size, min(run.stop * size, frames)) for run in spans_of(around > 0)]
 
     def position(frame: int) -> int:
-        return int(sum(min(max(frame, piece.start), piece.stop) - piece.start for piece in pieces))
+        return sum(min(max(frame, piece.start), piece.stop) - piece.start for piece in pieces)
 
     # Each channel lies in a row of its own, as the solvers want it.
     samples, marks = np.empty((channels, position(frames))), np.empty((channels, position(frames)), np.int8)

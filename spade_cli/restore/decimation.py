@@ -7,11 +7,10 @@ intact. The top of the spectrum folds down, so recipes.py allows this only where
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from spade_cli.arrays import Rows
-from spade_cli.restore.channels import Group, padded
+from spade_cli.restore.channels import Group, padded, sliding
 
 _TAPS = 8  # of the interpolation; more gain nothing once the refinement has run
 
@@ -26,7 +25,7 @@ def filled(group: Group, decimated_estimate: Rows, factor: int) -> Rows:
     """The group's estimate, with each clipped sample interpolated and kept beyond its bound."""
     rows, times = group.clipped
     longer = padded(decimated_estimate, _TAPS // 2 - 1, _TAPS // 2)
-    neighbours = sliding_window_view(longer, _TAPS, axis=1)[rows, times // factor]
+    neighbours = sliding(longer, _TAPS)[rows, times // factor]
     values = np.einsum("st,st->s", neighbours, _windowed_sincs(factor)[times % factor])
     heights = np.maximum((values - group.bounds) * group.polarities, 0)
     return group.with_clipped(group.bounds + group.polarities * heights)

@@ -10,16 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli import solvers
-from spade_cli.arrays import Rows
+from spade_cli.arrays import Floats, Mask, Rows, smoothed
 from spade_cli.restore.channels import Group, padded
 from spade_cli.solvers.bands import bands
-from spade_cli.solvers.network import trained
+from spade_cli.solvers.correction import CELL_FRAMES
+from spade_cli.solvers.network import Family, trained
 
 # A view for one pulse of a voice, one for its harmonics, and one for held notes.
 WINDOWS_S = {"short": 0.0075, "middle": 0.028, "long": 0.085}
 FIT_STEPS = 5  # the networks were trained for this many
 _MIN_WINDOW, _MAX_WINDOW = 64, 1 << 15
 _OFFSETS = (0, 0.5, 0.25, 0.75)  # in hops: a round on other frames does not repeat the errors of the last
+# The error that is left goes with the last change, and by this share with all that was restored.
+_RESTORED_SHARE = 0.1
+_MOMENT_S = 0.04  # errors are pooled this far to either side, since a few cells alone would spare no frame
 _LOWEST_BOUND = 0.004  # of the peak; the networks never saw a lower one
 
 
@@ -27,7 +31,8 @@ class Round(NamedTuple):
     views: tuple[str, ...]  # of WINDOWS_S; the first should suit the sound best
     octave: int = 0  # doubles their windows
     fit_steps: int = FIT_STEPS  # two more cost far less than a round, and make up for a part of one
-    large: bool = False  # networks that take three times as long, and go on where the small ones end
+    skipped: float = 0.0  # of the likely error: the calmest moments hold that much, and are left from now on
+    family: Family = "small"  # the others take three and six times as long
 
     def windows(self, rate_hz: int) -> list[int]:
         sizes = (2 ** round(math.log2(WINDOWS_S[view] * rate_hz) + self.octave) for view in self.views)
@@ -63,9 +68,14 @@ class Situation(NamedTuple):
         return [self.effort, self.roughness, number >= 2, stretch, len(round_.views) - 2]
 
 
-def network_name(number: int, round_: Round, view: str) -> str:
+def network_name(family: Family, number: int, view: str) -> str:
     """The first round has smaller networks than the later ones, since it is often the only one."""
-    return f"{'large' if round_.large else 'later' if number else 'first'}-{view}"
+    return f"{family if family != 'small' else 'later' if number else 'first'}-{view}"
+
+
+def frame_offset(number: int, window: int) -> int:
+    """Where the frames of the round with this number start."""
+    return int(_OFFSETS[number % len(_OFFSETS)] * window / 2) // 16 * 16
 
 
 @cache
@@ -98,20 +108,26 @@ def correct(
         return estimate
 
     lead = longest * 3 // 2
-    trail = lead + -frames % 32
+    trail = lead + -frames % CELL_FRAMES
     y, previous, current = (padded(x, lead, trail) for x in (group.y, rough, estimate))
     marks = padded(group.marks, lead, trail)
     rows, times = group.clipped
     marks[rows[~is_bounded], lead + times[~is_bounded]] = 0
     situation = Situation.of(group.y, rows[is_bounded], times[is_bounded], refinement_steps)
-    free = (lead + first_free) // 32 * 32, -(-(lead + end_free) // 32) * 32
+    free = np.zeros(y.shape[1] // CELL_FRAMES, np.bool_)
+    free[(lead + first_free) // CELL_FRAMES : -(-(lead + end_free) // CELL_FRAMES)] = True
     for number, round_ in enumerate(rounds):
+        if round_.skipped:
+            at = rows, lead + times
+            errors = (current[at] - previous[at]) ** 2 + _RESTORED_SHARE * (current[at] - y[at]) ** 2
+            by_cell = np.bincount(at[1] // CELL_FRAMES, errors, len(free))
+            free = free & _worth_a_round(np.where(free, by_cell, 0.0), round_.skipped, rate_hz)
         views = tuple(
             solvers.StftView(
                 window=taper(size),
-                offset=int(_OFFSETS[number % len(_OFFSETS)] * size / 2) // 16 * 16,
+                offset=frame_offset(number, size),
                 bands=bands(size, rate_hz),
-                network=trained(network_name(number, round_, view)),
+                network=trained(round_.family, network_name(round_.family, number, view)),
                 conditions=np.array(situation.conditions(number, round_, view, size / rate_hz), np.float32),
             )
             for view, size in zip(round_.views, round_.windows(rate_hz), strict=True)
@@ -121,3 +137,13 @@ def correct(
         )
         previous, current = current, solvers.correct(task, stop)
     return current[:, lead : lead + frames]
+
+
+def _worth_a_round(errors: Floats, skipped: float, rate_hz: int) -> Mask:
+    """The cells that are left if the calmest moments go, with this share of the errors."""
+    if not len(order := np.flatnonzero(errors)):
+        return errors > 0
+    near = smoothed(errors, np.hanning(2 * round(_MOMENT_S * rate_hz / CELL_FRAMES) + 3))
+    order = order[np.argsort(near[order])]
+    sums = np.cumsum(errors[order])
+    return np.asarray(near >= near[order[np.searchsorted(sums, skipped * sums[-1])]])

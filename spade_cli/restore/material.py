@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from spade_cli.restore.channels import Group, padded
+from spade_cli.restore.channels import Group, padded, sliding
 from spade_cli.restore.passes import tight_window
 
 _PROBES = 4
@@ -41,13 +40,13 @@ def is_sustained(group: Group, window: int) -> bool:
     decimation = max(window // _PROBE_WINDOW, 1)
     mix = np.einsum("c,ct->t", group.rotation[-1], group.y[:, ::decimation])
     window, length = window // decimation, length // decimation
-    principal = padded(mix[np.newaxis], length // 2, length // 2)[0]
-    excerpts = sliding_window_view(principal, length)[[centre // decimation for centre in sorted(centres)]]
+    principal = padded(mix[np.newaxis], length // 2, length // 2)
+    excerpts = sliding(principal, length)[0, [centre // decimation for centre in sorted(centres)]]
     excerpts *= tight_window(length, 4)
     return _l1_norm(excerpts, 2 * window) < _MAX_SUSTAINED_RATIO * _l1_norm(excerpts, window // 2)
 
 
 def _l1_norm(excerpts: NDArray[np.float32], size: int) -> float:
     """In a tight frame, so that sizes can be compared."""
-    frames = sliding_window_view(padded(excerpts, size // 2, size // 2), size, axis=1)[:, :: size // 2]
+    frames = sliding(padded(excerpts, size // 2, size // 2), size)[:, :: size // 2]
     return float(np.abs(np.fft.rfft(frames * tight_window(size), norm="ortho")).sum())

@@ -94,6 +94,7 @@ class Preset(NamedTuple):
 _FAST = Passes(steps=Ramp(19, 130))
 _HASTY = Passes(Ramp(24, 60), rank=16, fine_hz=2500, stages=Ramp(3, 12), first_lambda=5e-3, reach=0.5)
 _BALANCED = Passes(steps=Ramp(44, 220), stages=Ramp(9, 6), last_lambda=5e-5)
+_FOR_PULSES = _BALANCED._replace(fine_hz=6000, stages=Ramp(8, 6), reach=0.5)
 # Where few samples are marked, a step costs far less than a stage.
 _FEW_STAGES = _BALANCED._replace(steps=Ramp(60, 30), stages=Ramp(6, 6), first_lambda=5.5e-3, reach=0.5)
 # Lone peaks have few frames to learn from.
@@ -145,13 +146,17 @@ _PUBLISHED = Spade(
 
 _FULL, _QUICK, _LONG = Round(ALL_VIEWS), Round(ONE_VIEW), Round(ONE_VIEW, octave=1)
 _ONCE_IF_ALONE = Learning(alone=(_FULL,))
-_USUAL = Learning(alone=(Round(ALL_VIEWS, fit_steps=7),) * 2, together=(_QUICK,))
-# A third round is cheap where few frames have marks, and has much to gain where most samples do.
-_THRICE = _USUAL._replace(alone=(_FULL,) * 3)
+# Most of the error lies in a few moments, so three rounds on ever fewer are quicker than two on all.
+_USUAL = Learning(
+    alone=tuple(Round(ALL_VIEWS, fit_steps=7, skipped=share) for share in (0.01, 0.07, 0.3)),
+    together=tuple(Round(ONE_VIEW, skipped=share) for share in (0.03, 0.3)),
+)
+# Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
+_THRICE = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
-_LARGE = (Round(ALL_VIEWS, large=True),) * 2
+_LARGE = (Round(ALL_VIEWS, family="large"),) * 2
 # Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
-_LARGE_FOR_NOTES = (Round(ALL_VIEWS, octave=1, large=True), _LARGE[0])
+_LARGE_FOR_NOTES = (Round(ALL_VIEWS, octave=1, family="large"), _LARGE[0])
 _AT_LENGTH = Learning(
     alone=(_FULL,) * 4, together=(_QUICK,) * 2, large_alone=_LARGE * 2, large_together=_LARGE
 )
@@ -185,24 +190,24 @@ PRESETS = {
             # For related channels one window between the two does as well, in two thirds of the time.
             Case(
                 _sketch(0.25),
-                _BALANCED._replace(fine_hz=3000, stages=Ramp(8, 6), reach=0.5),
+                _FOR_PULSES._replace(fine_hz=2000),
                 (-1,),
                 _USUAL,
                 below=_HEAVY,
                 transient=True,
                 related=True,
             ),
-            Case(
-                _sketch(0.15),
-                _BALANCED._replace(fine_hz=6000, stages=Ramp(8, 6), reach=0.5),
-                (0, -2),
-                _USUAL,
-                below=_DENSE,
-                transient=True,
-            ),
+            Case(_sketch(0.25), _FOR_PULSES._replace(fine_hz=3000), (0, -2), _USUAL, _HEAVY, transient=True),
+            Case(_sketch(0.15), _FOR_PULSES, (0, -2), _USUAL, below=_DENSE, transient=True),
             Case(Spade(0.1), _BALANCED, (0, -2), _THRICE, transient=True),
             Case(_sketch(0.17), _FEW_STAGES, (0,), _THRICE, below=_LIGHT),
-            Case(_sketch(0.17), _FEW_STAGES, (0,), _USUAL, below=_HEAVY),
+            Case(
+                _sketch(0.2),
+                _FEW_STAGES._replace(steps=Ramp(46, 60), fine_hz=2000),
+                (0,),
+                _USUAL,
+                below=_HEAVY,
+            ),
             # Long gaps in held notes need a long window to span them.
             Case(_sketch(0.12, octave=1), _FEW_STAGES, (1,), _FOR_LONG_GAPS, below=_DENSE),
             Case(Spade(0.1, octave=1), _BALANCED, (1,), _FOR_LONG_GAPS),

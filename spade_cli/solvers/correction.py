@@ -13,13 +13,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from spade_cli.arrays import Rows
+from spade_cli.arrays import Mask, Rows
 from spade_cli.solvers.bands import PATCH, Bands
 from spade_cli.solvers.network import Network
 from spade_cli.solvers.problem import check_stop
 
 FEATURES, OUTPUTS = 14, 8  # of each band
 CONDITIONS = 8  # of each patch
+CELL_FRAMES = 32
 TINY = 1e-8  # a power 80 dB under the clipping level
 
 Reals = NDArray[np.float64]
@@ -35,7 +36,7 @@ class StftView(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """The signals' length and both ends of `free` are multiples of 32."""
+    """The signals hold whole cells."""
 
     y: Rows
     marks: NDArray[np.int8]  # shaped as y
@@ -43,14 +44,13 @@ class Correction(NamedTuple):
     previous: Rows  # the estimate before that one; where the two differ, neither is sure
     rotation: NDArray[np.float32]  # (channels, channels), orthogonal, with the principal axis last
     level: float  # of the clipping
-    free: tuple[int, int]  # the samples that may move: 1.5 of the longest windows lie on either side
+    free: Mask  # the cells whose samples may move; none within 1.5 of the longest windows of either end
     views: tuple[StftView, ...]  # the first also preconditions the fit
     steps: int  # of conjugate gradients
 
 
 def correct(task: Correction, stop: Event) -> Rows:
-    free = task.marks != 0
-    free[:, : task.free[0]] = free[:, task.free[1] :] = False
+    free = (task.marks != 0) & task.free.repeat(CELL_FRAMES)
     if not free.any():
         return task.estimate
     views = [_Frames(view, task.rotation, free) for view in task.views]

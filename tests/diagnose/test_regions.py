@@ -161,7 +161,8 @@ def test_marks_come_back_from_a_file_as_from_memory(monkeypatch):
     monkeypatch.setattr(mark_store, "_MOST_BYTES_IN_MEMORY", 100)
     store, marks = mark_store.MarkStore(), np.random.default_rng(0).integers(-1, 2, (3, 1001, 2), np.int8)
     for own, kept in [(own, store.put(own)) for own in marks]:
-        assert np.array_equal(kept.get(slice(13, 998)), own[13:998])
+        for frames in (slice(13, 998), slice(0, 1001), slice(500, 500)):
+            assert np.array_equal(kept.get(frames), own[frames])
 
 
 def test_the_plan_does_not_depend_on_the_cores():

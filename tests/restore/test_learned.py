@@ -11,6 +11,7 @@ from problems import marks_beyond, solved
 from spade_cli import solvers
 from spade_cli.restore import agreement, recipes, segment_repair
 from spade_cli.solvers import network
+from spade_cli.solvers.correction import CELL_FRAMES
 
 RATE_HZ = 16000
 
@@ -98,6 +99,20 @@ def test_best_corrects_each_pass_of_a_transient_sound_on_four_grids(monkeypatch)
     assert len(grids) == 4 * 4 + 4  # and then their mean, with the large networks
 
 
+def test_later_rounds_go_to_the_moments_with_most_error(monkeypatch):
+    tasks, correct = [], solvers.correct
+    monkeypatch.setattr(solvers, "correct", lambda task, stop: tasks.append(task) or correct(task, stop))
+    clean = signals.music(2.9)
+    y, level = signals.clip_percent(clean, 3)
+    skipping = restored(y, marks_beyond(clean, level))
+    moved = [np.count_nonzero(task.marks * task.free.repeat(CELL_FRAMES)) for task in tasks]
+    assert moved[0] > moved[1] > moved[2] > 0
+    assert moved[2] < 0.6 * np.count_nonzero(tasks[0].marks)
+    monkeypatch.setattr("spade_cli.restore.learned._worth_a_round", lambda *_: True)
+    whole = restored(y, marks_beyond(clean, level))
+    assert signals.sdr_db(clean, skipping) > signals.sdr_db(clean, whole) - 0.4
+
+
 def test_the_paper_preset_never_uses_it(monkeypatch):
     monkeypatch.delattr(segment_repair, "correct")
     y, level = signals.clip_percent(signals.music(0.5), 2)
@@ -115,8 +130,8 @@ def test_the_large_networks_improve_heavily_clipped_drums(monkeypatch):
 
 
 def test_the_weights_are_small_files_in_the_package():
-    assert network.WEIGHTS.stat().st_size < 1e6
-    assert sum(path.stat().st_size for path in network.WEIGHTS.parents[1].rglob("*.npz")) < 5e6
+    assert network.WEIGHTS["small"].stat().st_size < 1e6
+    assert sum(path.stat().st_size for path in network.WEIGHTS["small"].parents[1].rglob("*.npz")) < 5e6
 
 
 def test_a_repair_does_not_import_pytorch():

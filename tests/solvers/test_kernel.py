@@ -95,7 +95,7 @@ def test_the_refinement(kernel, window, hops, channels, rank, clipped_share):
         (Round(ALL_VIEWS), 4000, 3, 1),
         (Round(TWO_VIEWS), 44100, 2, 1),
         (Round(ONE_VIEW, octave=1), 96000, 1, 0),
-        (Round(ALL_VIEWS, large=True), 16000, 2, 0),
+        (Round(ALL_VIEWS, family="large"), 16000, 2, 0),
     ],
 )
 def test_the_learned_stage(kernel, round_, rate_hz, channels, number):
@@ -104,15 +104,15 @@ def test_the_learned_stage(kernel, round_, rate_hz, channels, number):
     assert_same_repair(corrected, correction.correct(task, Event()), task.estimate)
     moved = corrected != task.estimate
     assert not moved[task.marks == 0].any()
-    assert moved[:, slice(*task.free)].sum() == moved.sum()
+    assert moved[:, task.free.repeat(correction.CELL_FRAMES)].sum() == moved.sum()
 
 
 def test_a_round_that_would_reach_outside_an_array_is_refused(kernel):
     task = problems.correction(Round(ONE_VIEW), 4000, 1, 0)
     (view,) = task.views
     for wrong in (
-        task._replace(free=(0, task.free[1])),
-        task._replace(free=(task.free[0], task.y.shape[1])),
+        task._replace(free=np.roll(task.free, -1)),
+        task._replace(free=np.roll(task.free, 1)),
         task._replace(previous=task.previous[:, :64]),
         task._replace(views=(view._replace(bands=view.bands._replace(of_bin=view.bands.of_bin + 4)),)),
         task._replace(views=(view._replace(network=view.network._replace(backs=view.network.backs[:1])),)),

@@ -55,7 +55,7 @@ FloorsBySide = dict[tuple[int, int], Floors]
 
 def mark(floors: FloorsBySide, chunk: Samples, start_frame: int) -> Marks:
     """Compare the whole chunk with the lowest floor, and only what passes with its own."""
-    samples, marks = chunk.ravel(), np.zeros(chunk.size, np.int8)
+    samples, marks = chunk.ravel(), np.zeros(chunk.shape, np.int8, order="F")  # they are read by channel
     for sign in (-1, 1):
         polarities = {channel: polarity for (channel, of_sign), polarity in floors.items() if of_sign == sign}
         if not polarities:
@@ -70,5 +70,5 @@ def mark(floors: FloorsBySide, chunk: Samples, start_frame: int) -> Marks:
         for channel, polarity in polarities.items():
             own = (channels == channel).nonzero()[0]
             reached = polarity.hold(start_frame + frames[own], sign * samples[passed[own]])
-            marks[passed[own[reached]]] = sign
-    return marks.reshape(chunk.shape)
+            marks[frames[own[reached]], channel] = sign
+    return marks

@@ -12,9 +12,12 @@ namespace spade {
 
 // See Correction in correction.py. The signals are channels x length.
 struct Correction {
-    size_t channels, length, first_free, end_free, steps;
+    static constexpr size_t cell = 32;
+
+    size_t channels, length, steps;
     const float *y, *estimate, *previous, *rotation;
     const std::int8_t* marks;
+    const bool* free;
     float level;
     std::vector<StftView> views;
 };
@@ -29,18 +32,19 @@ class Corrector {
     explicit Corrector(const Correction& task)
         : task(task),
           marked(task.marks, task.rotation, task.channels, task.length),
-          first(marked.first_from(task.first_free / W)),
-          end(marked.first_from(task.end_free / W)),
           size(marked.polarities.size()),
           free(size) {
-        for (size_t row = 0; row < size; row += marked.places.size())
-            for (size_t i = row + first; i < row + end; ++i) free[i] = marked.polarities[i] * marked.polarities[i];
+        for (size_t i = 0, n = marked.places.size(); i < n; ++i) {
+            if (!task.free[marked.places[i] * W / Correction::cell]) continue;
+            free_places.push_back(marked.places[i]);
+            for (size_t at = i; at < size; at += n) free[at] = marked.polarities[at] * marked.polarities[at];
+        }
     }
 
     // `check_stop` is called now and then, and throws to abandon the work.
     void run(const std::function<void()>& check_stop, float* restored) {
         std::copy_n(task.estimate, task.channels * task.length, restored);
-        if (first == end) return;
+        if (free_places.empty()) return;
         const Values heights = beyond(task.y);
         Evidence<W> evidence{marked.rotated(task.estimate, 1 / task.level), {}, {}, {}};
         marked.to_axes(heights, evidence.restored);
@@ -62,8 +66,9 @@ class Corrector {
   private:
     const Correction& task;
     const Marked<W> marked;
-    const size_t first, end, size;  // the range of free places, and the number of values
-    Values free;                    // 1 or 0
+    const size_t size;  // the number of values
+    Values free;        // 1 or 0
+    std::vector<size_t> free_places;
     std::deque<MarkedFrames<W>> views;
     std::deque<MarkedFilter<W>> weightings;  // one for each view
     std::optional<MarkedFilter<W>> preconditioner;  // in the first view
@@ -80,9 +85,11 @@ class Corrector {
         auto& frames = views.emplace_back(marked, view.window, view.size, 1 / std::sqrt(float(view.size)));
         const size_t hop = view.size / W / 2, offset = view.offset / W;
         std::vector<typename MarkedFrames<W>::Span> spans;  // of the frames that hold a free sample
-        for (size_t i = first, next = 0; i < end; ++i) {
-            const size_t block = (marked.places[i] - offset) / hop;
-            for (next = std::max(next, block - 1); next <= block; ++next) spans.push_back(frames.span(offset + next * hop));
+        size_t next = 0;
+        for (size_t place : free_places) {
+            const size_t block = (place - offset) / hop;
+            for (next = std::max(next, block - 1); next <= block; ++next)
+                spans.push_back(frames.span(offset + next * hop));
         }
         const bool preconditions = !preconditioner;
         if (preconditions) preconditioner.emplace(frames, spans, task.steps);

@@ -25,11 +25,11 @@ class MarkedFilter {
         std::vector<Real> samples(frames.vectors);
         samples[0][0] = 1;
         frames.fft.forward(samples.data(), frames.vectors, impulse.data());
-        // One transform takes as long as this many products of a sample and a place.
-        const double transform = 2 * double(frames.vectors) * std::log2(double(frames.vectors * W));
+        // One transform takes as long as this many products of a sample and a piece.
+        const double transform = 4 * double(frames.vectors) * std::log2(double(frames.vectors * W));
         for (const Span& span : spans) {
             const size_t products = (marked.lanes_before[span.end] - marked.lanes_before[span.first]) *
-                                    (span.end - span.first + tile / 2);
+                                    (marked.pieces_before[span.end] - marked.pieces_before[span.first] + tile / 2);
             is_direct.push_back(double(uses * products) < (2 * double(uses) - 1) * transform);
         }
     }
@@ -63,11 +63,11 @@ class MarkedFilter {
     }
 
   private:
-    static constexpr size_t tile = 4;  // places whose sums are taken side by side
+    static constexpr size_t tile = 4;  // pieces whose sums are taken side by side
 
     struct Source {
         float value;
-        std::uint32_t time;
+        std::int32_t time;
     };
 
     MarkedFrames<W>& frames;
@@ -80,24 +80,41 @@ class MarkedFilter {
     std::vector<Source> sources;
 
     void convolve(const float* response, const Span span, const Real* values, Real* sums) {
-        const size_t *places = marked.places.data(), *lanes = &marked.lanes[marked.lanes_before[span.first]];
-        const Real* window = frames.window.data();
+        using P = Simd<Marked<W>::piece_lanes>;
+        const auto time_of = [places = marked.places.data(), span](size_t lane) {
+            return std::ptrdiff_t((places[lane / W] - span.start) * W + lane % W);
+        };
+        const float* window = reinterpret_cast<const float*>(frames.window.data());
+        const size_t* lanes = &marked.lanes[marked.lanes_before[span.first]];
         sources.resize(marked.lanes_before[span.end] - marked.lanes_before[span.first]);
         for (Source& source : sources) {
-            const size_t i = *lanes / W, lane = *lanes++ % W, place = places[i] - span.start;
-            source = {values[i][lane] * window[place][lane], std::uint32_t(place * W + lane)};
+            const std::ptrdiff_t time = time_of(*lanes);
+            source = {reinterpret_cast<const float*>(values)[*lanes++] * window[time], std::int32_t(time)};
         }
-        const size_t last_lag = frames.vectors * W - 1;
-        for (size_t first = span.first; first < span.end; first += tile) {
-            size_t times[tile];
-            Real totals[tile]{};
+        const std::ptrdiff_t size = frames.vectors * W;
+        const Source* const last = sources.data() + sources.size();
+        for (size_t first = marked.pieces_before[span.first], end = marked.pieces_before[span.end]; first < end;
+             first += tile) {
+            std::ptrdiff_t times[tile];
+            const float* rows[tile];
+            typename P::Real totals[tile]{};
             UNROLLED for (size_t k = 0; k < tile; ++k)
-                times[k] = (places[std::min(first + k, span.end - 1)] - span.start) * W;
-            for (const auto [value, time] : sources)
+                rows[k] = response + (times[k] = time_of(marked.pieces[std::min(first + k, end - 1)]));
+            // The response is circular. Only for sources among the tile's own does each lag need wrapping.
+            const Source* source = sources.data();
+            for (; source < last && source->time <= times[0]; ++source)
+                UNROLLED for (size_t k = 0; k < tile; ++k) totals[k] += source->value * P::load(rows[k] - source->time);
+            for (; source < last && source->time <= times[tile - 1]; ++source)
                 UNROLLED for (size_t k = 0; k < tile; ++k)
-                    totals[k] += value * S::load(response + ((times[k] - time) & last_lag));
-            UNROLLED for (size_t k = 0; k < tile; ++k)
-                if (first + k < span.end) sums[first + k] += totals[k] * window[times[k] / W];
+                    totals[k] += source->value * P::load(response + ((times[k] - source->time) & (size - 1)));
+            for (; source < last; ++source)
+                UNROLLED for (size_t k = 0; k < tile; ++k)
+                    totals[k] += source->value * P::load(rows[k] + (size - source->time));
+            UNROLLED for (size_t k = 0; k < tile; ++k) {
+                if (first + k >= end) break;
+                float* sum = reinterpret_cast<float*>(sums) + marked.pieces[first + k];
+                P::store(sum, P::load(sum) + totals[k] * P::load(window + times[k]));
+            }
         }
     }
 };

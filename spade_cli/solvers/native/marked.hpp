@@ -18,6 +18,9 @@ struct Marked {
     Values polarities;
     // The lanes in which some channel has a mark, counted along one row of values; and how many precede each place.
     std::vector<size_t> lanes, lanes_before{0};
+    // Likewise the first lanes of pieces that cover those. Most tops are far shorter than the widest vectors.
+    static constexpr int piece_lanes = std::min(W, 8);
+    std::vector<size_t> pieces, pieces_before{0};
 
     Marked(const std::int8_t* marks, const float* rotation, size_t channels, size_t length)
         : channels(channels), length(length), rotation(rotation) {
@@ -33,7 +36,10 @@ struct Marked {
                     is_marked |= marks[channel * length + place * W + lane] != 0;
                 if (is_marked) lanes.push_back(places.size() * W + lane);
             }
-            places.push_back(place), lanes_before.push_back(lanes.size());
+            const size_t start = places.size() * W, first = lanes[lanes_before.back()];
+            if (lanes.back() - first < piece_lanes) pieces.push_back(std::min(first, start + W - piece_lanes));
+            else pieces.insert(pieces.end(), {start, start + piece_lanes});
+            places.push_back(place), lanes_before.push_back(lanes.size()), pieces_before.push_back(pieces.size());
         }
         polarities.resize(channels * places.size());
         each([&](size_t i, size_t sample) {

@@ -152,19 +152,19 @@ StftView view_from(nb::handle view) {
 
 // The arguments are the fields of Correction in correction.py, in their order.
 void correct(Array<const float, 2> y, Array<const std::int8_t, 2> marks, Array<const float, 2> estimate,
-             Array<const float, 2> previous, Array<const float, 2> rotation, float level, nb::tuple free,
+             Array<const float, 2> previous, Array<const float, 2> rotation, float level, Array<const bool, 1> free,
              nb::tuple views, size_t steps, nb::handle check_stop, Array<float, 2> restored) {
-    Correction task{y.shape(0), y.shape(1), nb::cast<size_t>(free[0]), nb::cast<size_t>(free[1]), steps,
-                    y.data(), estimate.data(), previous.data(), rotation.data(), marks.data(), level, {}};
+    Correction task{y.shape(0), y.shape(1), steps, y.data(), estimate.data(), previous.data(), rotation.data(),
+                    marks.data(), free.data(), level, {}};
     require(marks.size() == y.size() && estimate.size() == y.size() && previous.size() == y.size() &&
                 restored.size() == y.size() && rotation.size() == task.channels * task.channels,
             "the arrays' shapes disagree");
-    require(views.size() > 0 && task.first_free <= task.end_free && task.end_free <= task.length &&
-                (task.length | task.first_free | task.end_free) % native_lanes == 0, "impossible length");
+    require(views.size() > 0 && task.length == free.size() * Correction::cell, "impossible length");
     for (nb::handle view : views) {
         task.views.push_back(view_from(view));
-        const size_t margin = task.views.back().size * 3 / 2;
-        require(task.first_free >= margin && task.end_free + margin <= task.length, "frames must be inside the signal");
+        const size_t margin = task.views.back().size * 3 / 2 / Correction::cell;
+        for (size_t i = 0; i < std::min(margin, free.size()); ++i)
+            require(!free(i) && !free(free.size() - 1 - i), "frames must be inside the signal");
     }
 
     nb::gil_scoped_release released;
