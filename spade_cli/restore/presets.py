@@ -148,7 +148,7 @@ _FULL, _QUICK, _LONG = Round(ALL_VIEWS), Round(ONE_VIEW), Round(ONE_VIEW, octave
 _ONCE_IF_ALONE = Learning(alone=(_FULL,))
 # Most of the error lies in a few moments, so three rounds on ever fewer are quicker than two on all.
 _USUAL = Learning(
-    alone=tuple(Round(ALL_VIEWS, fit_steps=7, skipped=share) for share in (0.01, 0.07, 0.3)),
+    alone=tuple(Round(ALL_VIEWS, fit_steps=7, skipped=share) for share in (0.01, 0.07, 0.2)),
     together=tuple(Round(ONE_VIEW, skipped=share) for share in (0.03, 0.3)),
 )
 # Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
