@@ -68,7 +68,7 @@ train-learned: training-tools
 	cp build/training/weights.npz spade_cli/solvers/weights.npz
 
 train-large: training-tools
-	$(BIN)/python -m training "$(CORPUS)" build/large --family large $(LARGE_FLAGS)
+	$(BIN)/python -m training "$(CORPUS)" build/large --large $(LARGE_FLAGS)
 	cp build/large/weights.npz spade_cli/solvers/large_weights.npz
 
 # Needs ffmpeg, for the examples that are coded as AAC.

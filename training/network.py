@@ -12,12 +12,11 @@ from torch.nn import functional
 
 from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS
-from spade_cli.solvers.network import REACHES, Family, Values, trained
+from spade_cli.solvers.network import REACHES, Values, trained
 from training.frames import Frames
 
 # Where the processor has it, a step takes two thirds of the time. Elsewhere it is emulated, slowly.
 _HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
-_GROWN_FROM: dict[Family, tuple[Family, str]] = {"large": ("small", "later"), "transient": ("large", "large")}
 
 
 class Shape(NamedTuple):
@@ -98,12 +97,11 @@ def export(networks: nn.ModuleDict, path: Path) -> None:
     np.savez(path, allow_pickle=False, **arrays)
 
 
-def load_shipped(networks: nn.ModuleDict, family: Family, *, grown: bool = False) -> None:
-    """Give them the package's weights; if `grown`, those of the next smaller networks."""
-    source, prefix = _GROWN_FROM[family] if grown else (family, family)
+def load_shipped(networks: nn.ModuleDict, *, grown: bool = False) -> None:
+    """Give them the package's weights. If `grown`, large networks get those of the later rounds."""
     network: Any
     for name, network in networks.items():
-        shipped = trained(source, name.replace(family, prefix))
+        shipped = trained(name.replace("large", "later") if grown else name)
         width = len(shipped.backs[0])
         _fill(network.first, shipped.first)
         _fill(network.last, shipped.last)

@@ -14,7 +14,7 @@ from spade_cli.arrays import Floats, Mask, Rows, smoothed
 from spade_cli.restore.channels import Group, padded
 from spade_cli.solvers.bands import bands
 from spade_cli.solvers.correction import CELL_FRAMES
-from spade_cli.solvers.network import Family, trained
+from spade_cli.solvers.network import trained
 
 # A view for one pulse of a voice, one for its harmonics, and one for held notes.
 WINDOWS_S = {"short": 0.0075, "middle": 0.028, "long": 0.085}
@@ -32,7 +32,7 @@ class Round(NamedTuple):
     octave: int = 0  # doubles their windows
     fit_steps: int = FIT_STEPS  # two more cost far less than a round, and make up for a part of one
     skipped: float = 0.0  # of the likely error: the calmest moments hold that much, and are left from now on
-    family: Family = "small"  # the others take three and six times as long
+    large: bool = False  # networks that take three times as long, and go on where the small ones end
 
     def windows(self, rate_hz: int) -> list[int]:
         sizes = (2 ** round(math.log2(WINDOWS_S[view] * rate_hz) + self.octave) for view in self.views)
@@ -68,9 +68,9 @@ class Situation(NamedTuple):
         return [self.effort, self.roughness, number >= 2, stretch, len(round_.views) - 2]
 
 
-def network_name(family: Family, number: int, view: str) -> str:
+def network_name(number: int, round_: Round, view: str) -> str:
     """The first round has smaller networks than the later ones, since it is often the only one."""
-    return f"{family if family != 'small' else 'later' if number else 'first'}-{view}"
+    return f"{'large' if round_.large else 'later' if number else 'first'}-{view}"
 
 
 def frame_offset(number: int, window: int) -> int:
@@ -127,7 +127,7 @@ def correct(
                 window=taper(size),
                 offset=frame_offset(number, size),
                 bands=bands(size, rate_hz),
-                network=trained(round_.family, network_name(round_.family, number, view)),
+                network=trained(network_name(number, round_, view)),
                 conditions=np.array(situation.conditions(number, round_, view, size / rate_hz), np.float32),
             )
             for view, size in zip(round_.views, round_.windows(rate_hz), strict=True)

@@ -154,9 +154,9 @@ _USUAL = Learning(
 # Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
 _THRICE = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
-_LARGE = (Round(ALL_VIEWS, family="large"),) * 2
+_LARGE = (Round(ALL_VIEWS, large=True),) * 2
 # Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
-_LARGE_FOR_NOTES = (Round(ALL_VIEWS, octave=1, family="large"), _LARGE[0])
+_LARGE_FOR_NOTES = (Round(ALL_VIEWS, octave=1, large=True), _LARGE[0])
 _AT_LENGTH = Learning(
     alone=(_FULL,) * 4, together=(_QUICK,) * 2, large_alone=_LARGE * 2, large_together=_LARGE
 )

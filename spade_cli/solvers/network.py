@@ -2,21 +2,15 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.npz import aligned, read_npz
 
-Family = Literal["small", "large", "transient"]
-"""Networks that were trained together. The last two go on where the small ones end."""
-
-WEIGHTS: dict[Family, Path] = {
-    "small": Path(__file__).with_name("weights.npz"),
-    "large": Path(__file__).with_name("large_weights.npz"),
-    "transient": Path(__file__).with_name("transient_weights.npz"),
-}
+WEIGHTS = Path(__file__).with_name("weights.npz")
+LARGE_WEIGHTS = WEIGHTS.with_name("large_weights.npz")
 
 # How far each layer looks to either side: so many patches, or if it is negative, so many frames in time.
 REACHES = (1, -1, 3, -1, 8, -2, 2, -5, 20)
@@ -57,8 +51,8 @@ def _affine(values: Values, matrix: Values) -> Values:
 
 
 @cache
-def trained(family: Family, name: str) -> Network:
-    arrays = _stored(WEIGHTS[family])
+def trained(name: str) -> Network:
+    arrays = _stored(LARGE_WEIGHTS if name.startswith("large") else WEIGHTS)
     return Network(*(aligned(arrays[f"{name}.{field}"]) for field in Network._fields))
 
 

@@ -130,8 +130,8 @@ def test_the_large_networks_improve_heavily_clipped_drums(monkeypatch):
 
 
 def test_the_weights_are_small_files_in_the_package():
-    assert network.WEIGHTS["small"].stat().st_size < 1e6
-    assert sum(path.stat().st_size for path in network.WEIGHTS["small"].parents[1].rglob("*.npz")) < 5e6
+    assert network.WEIGHTS.stat().st_size < 1e6
+    assert sum(path.stat().st_size for path in network.WEIGHTS.parents[1].rglob("*.npz")) < 5e6
 
 
 def test_a_repair_does_not_import_pytorch():
