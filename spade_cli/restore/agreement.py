@@ -30,13 +30,15 @@ def _agree(group: Group, passes: Sequence[Rows], share: float) -> bool:
     return bool(changes.var(axis=0).sum() < share * np.sum(changes.mean(axis=0) ** 2))
 
 
-def shrunk(group: Group, final: Rows, estimates: Sequence[Rows]) -> Rows:
+def shrunk(group: Group, final: Rows, estimates: Sequence[Rows], tolerated: float) -> Rows:
     """`final`, with its peaks lowered by a Wiener gain: over all of them, and for each sample.
 
-    This is for very light clipping, which leaves more to lose than to gain.
+    This is for very light clipping, which leaves more to lose than to gain. Only the estimates' variance
+    beyond the `tolerated` share of the restored energy counts as noise.
     """
     change = final[group.clipped] - group.bounds
     signal = change.astype(np.float64) ** 2 + 1e-30
-    noise = _ERROR_PER_VARIANCE * np.var([estimate[group.clipped] for estimate in estimates], axis=0)
+    variance = np.var([estimate[group.clipped] for estimate in estimates], axis=0, dtype=np.float64)
+    noise = _ERROR_PER_VARIANCE * variance * max(1 - tolerated * signal.sum() / (variance.sum() + 1e-30), 0)
     overall = max(signal.sum() - noise.sum(), 0) / (signal.sum() + noise.sum())
     return group.with_clipped(group.bounds + change * overall * np.maximum(1 - noise / signal, 0))

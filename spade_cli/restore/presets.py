@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, Round
 
-_LIGHT, _HEAVY, _DENSE = 0.02, 0.1, 0.2
+_LIGHT, _HEAVY, _DENSE, _EXTREME = 0.02, 0.1, 0.2, 0.8
 _DECIMATED_HZ = 11000  # half of this loses a decibel on held notes
 
 
@@ -62,6 +62,7 @@ class Learning(NamedTuple):
     together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
     corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     shrinks: bool = False  # the peaks; see agreement.py. It costs a little where the estimates were right
+    tolerated: float = 0.0  # of their variance; more costs less there, and guards limited drums less
     # Of the large networks, which follow on the mean of all that.
     large_alone: tuple[Round, ...] = ()
     large_together: tuple[Round, ...] = ()  # more than two fall behind real time
@@ -114,7 +115,7 @@ _BEST_FOR_LONE_PEAKS = _BEST._replace(steps=Ramp(420), first_lambda=0.012)
 _BEST_AT_FIRST = _BEST._replace(steps=Ramp(160), stages=Ramp(13), first_lambda=8e-3)
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
 _BEST_FOR_LONG_GAPS = _BEST._replace(
-    steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
+    steps=Ramp(300, 120), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
 )
 
 MORE_STEPS, MORE_STAGES = 4, 1.5  # when a case persists
@@ -138,6 +139,17 @@ def _sketch(growth: float, octave: int = 0, least_rate_hz: float = _DECIMATED_HZ
     return Spade(growth, octave, last_k_hz=1800, least_rate_hz=least_rate_hz, tolerance=0.025)
 
 
+def _large(*octaves: int) -> tuple[Round, ...]:
+    return tuple(Round(ALL_VIEWS, octave, large=True) for octave in octaves)
+
+
+def _related_first(case: Case) -> tuple[Case, Case]:
+    """Related channels have more spectra to model, and gain from a higher barrier; one alone does not."""
+    assert case.passes
+    rank = case.passes.rank * (1 if case.below <= _LIGHT else 2)  # lone peaks have few frames to learn from
+    return case._replace(passes=case.passes._replace(rank=rank, barrier=Ramp(0.35)), related=True), case
+
+
 _STEADY = Spade(0.05)
 _THOROUGH = Spade(0.03, octave=1, overlap=0.75, redundancy=2, leak=0.95, last_k_share=0.4, tolerance=5e-3)
 _PUBLISHED = Spade(
@@ -154,14 +166,15 @@ _USUAL = Learning(
 # Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
 _THRICE = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
-_LARGE = (Round(ALL_VIEWS, large=True),) * 2
-# Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
-_LARGE_FOR_NOTES = (Round(ALL_VIEWS, octave=1, large=True), _LARGE[0])
 _AT_LENGTH = Learning(
-    alone=(_FULL,) * 4, together=(_QUICK,) * 2, large_alone=_LARGE * 2, large_together=_LARGE
+    alone=(_FULL,) * 4, together=(_QUICK,) * 2, large_alone=_large(0, 0, 0, 0), large_together=_large(0, 0)
 )
-_FOR_NOTES = _AT_LENGTH._replace(large_alone=_LARGE_FOR_NOTES * 2, large_together=_LARGE_FOR_NOTES)
+# Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
+_FOR_NOTES = _AT_LENGTH._replace(large_alone=_large(1, 0, 1, 0), large_together=_large(1, 0))
+_FOR_DENSE_NOTES = _FOR_NOTES._replace(large_alone=_large(1, 1, 0, 1, 0, 0))
 _FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
+_FOR_LONE_PEAKS = _AT_LENGTH._replace(shrinks=True, tolerated=0.02)
+_FOR_LONE_PULSES = _FOR_VOICES._replace(shrinks=True, tolerated=0.02)
 
 PRESETS = {
     "fast": Preset(
@@ -215,26 +228,31 @@ PRESETS = {
     ),
     "best": Preset(
         (
-            Case(
-                _STEADY,
-                _BEST_FOR_LONE_PEAKS,
-                (-3, -1, 0),
-                _FOR_VOICES._replace(shrinks=True),
-                below=_LIGHT,
-                transient=True,
+            Case(_STEADY, _BEST_FOR_LONE_PEAKS, (-3, -1, 0), _FOR_LONE_PULSES, _LIGHT, transient=True),
+            *_related_first(Case(_STEADY, _BEST_FOR_LONE_PEAKS, (-1, 0, 1), _FOR_LONE_PEAKS, _LIGHT)),
+            *_related_first(
+                Case(
+                    _STEADY,
+                    _BEST_AT_FIRST,
+                    (-2, -1, 0, 1),
+                    _FOR_VOICES,
+                    _DENSE,
+                    transient=True,
+                    persists=True,
+                )
             ),
-            Case(
-                _STEADY,
-                _BEST_FOR_LONE_PEAKS,
-                (-1, 0, 1),
-                _AT_LENGTH._replace(shrinks=True),
-                below=_LIGHT,
-            ),
-            Case(_STEADY, _BEST_AT_FIRST, (-2, -1, 0, 1), _FOR_VOICES, _DENSE, transient=True, persists=True),
             Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
-            Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _FOR_NOTES, below=_HEAVY, persists=True),
-            Case(_STEADY, _BEST_AT_FIRST, (0, 1, 2, 3), _FOR_NOTES, below=_DENSE, persists=True),
-            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _FOR_NOTES, spade_counts=True),
+            *_related_first(Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _FOR_NOTES, _HEAVY, persists=True)),
+            *_related_first(Case(_STEADY, _BEST_AT_FIRST, (0, 1, 2, 3), _FOR_NOTES, _DENSE, persists=True)),
+            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _FOR_DENSE_NOTES, _EXTREME, spade_counts=True),
+            # With so few reliable samples, SPADE needs a longer window, and the peaks have far to rise.
+            Case(
+                _THOROUGH._replace(octave=2),
+                _BEST_FOR_LONG_GAPS._replace(steps=Ramp(360, 400)),
+                (0, 1, 2, 3),
+                _FOR_DENSE_NOTES,
+                spade_counts=True,
+            ),
         ),
         context_windows=4,
         margin_windows=None,

@@ -16,6 +16,7 @@ from spade_cli.restore.presets import (
     POLISH_FROM_DENSITY,
     PRESETS,
     Case,
+    Learning,
     Passes,
     Spade,
 )
@@ -39,8 +40,7 @@ class Recipe(NamedTuple):
     spade_counts: bool
     rounds: tuple[Round, ...]
     large_rounds: tuple[Round, ...]
-    corrects_each: bool
-    shrinks: bool
+    learning: Learning
     polish: PassPlan | None
 
 
@@ -88,8 +88,7 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         spade_counts=case.spade_counts,
         rounds=learning.alone if is_alone else learning.together,
         large_rounds=learning.large_alone if is_alone else learning.large_together,
-        corrects_each=learning.corrects_each,
-        shrinks=learning.shrinks,
+        learning=learning,
         polish=polish,
     )
 
