@@ -243,13 +243,13 @@ PRESETS = {
             ),
             Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
             *_related_first(Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _FOR_NOTES, _HEAVY, persists=True)),
-            *_related_first(Case(_STEADY, _BEST_AT_FIRST, (0, 1, 2, 3), _FOR_NOTES, _DENSE, persists=True)),
-            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (0, 1, 2, 3), _FOR_DENSE_NOTES, _EXTREME, spade_counts=True),
+            *_related_first(Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2, 3), _FOR_NOTES, _DENSE, persists=True)),
+            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (-1, 0, 1, 2, 3), _FOR_DENSE_NOTES, _EXTREME, spade_counts=True),
             # With so few reliable samples, SPADE needs a longer window, and the peaks have far to rise.
             Case(
                 _THOROUGH._replace(octave=2),
                 _BEST_FOR_LONG_GAPS._replace(steps=Ramp(360, 400)),
-                (0, 1, 2, 3),
+                (-1, 0, 1, 2, 3),
                 _FOR_DENSE_NOTES,
                 spade_counts=True,
             ),
