@@ -115,7 +115,7 @@ _BEST_FOR_LONE_PEAKS = _BEST._replace(steps=Ramp(420), first_lambda=0.012)
 _BEST_AT_FIRST = _BEST._replace(steps=Ramp(160), stages=Ramp(13), first_lambda=8e-3)
 # Long gaps converge slowly, and there twice the steps pay more than twice the frames.
 _BEST_FOR_LONG_GAPS = _BEST._replace(
-    steps=Ramp(300, 120), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
+    steps=Ramp(360, 400), hops_per_window=2, stages=Ramp(10, 5), first_lambda=8e-3, last_lambda=2e-5
 )
 
 MORE_STEPS, MORE_STAGES = 4, 1.5  # when a case persists
@@ -161,7 +161,7 @@ _ONCE_IF_ALONE = Learning(alone=(_FULL,))
 # Most of the error lies in a few moments, so three rounds on ever fewer are quicker than two on all.
 _USUAL = Learning(
     alone=tuple(Round(ALL_VIEWS, fit_steps=7, skipped=share) for share in (0.01, 0.07, 0.2)),
-    together=tuple(Round(ONE_VIEW, skipped=share) for share in (0.03, 0.3)),
+    together=(_QUICK._replace(skipped=0.03),),
 )
 # Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
 _THRICE = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
@@ -175,6 +175,7 @@ _FOR_DENSE_NOTES = _FOR_NOTES._replace(large_alone=_large(1, 1, 0, 1, 0, 0))
 _FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
 _FOR_LONE_PEAKS = _AT_LENGTH._replace(shrinks=True, tolerated=0.02)
 _FOR_LONE_PULSES = _FOR_VOICES._replace(shrinks=True, tolerated=0.02)
+_HALF_TO_EIGHTFOLD = (-1, 0, 1, 2, 3)  # long windows span the gaps, and the short one finds the onsets
 
 PRESETS = {
     "fast": Preset(
@@ -214,11 +215,12 @@ PRESETS = {
             Case(_sketch(0.15), _FOR_PULSES, (0, -2), _USUAL, below=_DENSE, transient=True),
             Case(Spade(0.1), _BALANCED, (0, -2), _THRICE, transient=True),
             Case(_sketch(0.17), _FEW_STAGES, (0,), _THRICE, below=_LIGHT),
+            # On held notes in related channels, a round takes a quarter of the time, for next to nothing.
             Case(
                 _sketch(0.2),
                 _FEW_STAGES._replace(steps=Ramp(46, 60), fine_hz=2000),
                 (0,),
-                _USUAL,
+                _USUAL._replace(together=()),
                 below=_HEAVY,
             ),
             # Long gaps in held notes need a long window to span them.
@@ -243,13 +245,22 @@ PRESETS = {
             ),
             Case(_THOROUGH, _BEST, (-2, -1, 0, 1), _FOR_VOICES, transient=True, spade_counts=True),
             *_related_first(Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2), _FOR_NOTES, _HEAVY, persists=True)),
-            *_related_first(Case(_STEADY, _BEST_AT_FIRST, (-1, 0, 1, 2, 3), _FOR_NOTES, _DENSE, persists=True)),
-            Case(_THOROUGH, _BEST_FOR_LONG_GAPS, (-1, 0, 1, 2, 3), _FOR_DENSE_NOTES, _EXTREME, spade_counts=True),
-            # With so few reliable samples, SPADE needs a longer window, and the peaks have far to rise.
+            *_related_first(
+                Case(_STEADY, _BEST_AT_FIRST, _HALF_TO_EIGHTFOLD, _FOR_NOTES, _DENSE, persists=True)
+            ),
+            Case(
+                _THOROUGH,
+                _BEST_FOR_LONG_GAPS,
+                _HALF_TO_EIGHTFOLD,
+                _FOR_DENSE_NOTES,
+                _EXTREME,
+                spade_counts=True,
+            ),
+            # With so few reliable samples, SPADE needs a longer window.
             Case(
                 _THOROUGH._replace(octave=2),
-                _BEST_FOR_LONG_GAPS._replace(steps=Ramp(360, 400)),
-                (-1, 0, 1, 2, 3),
+                _BEST_FOR_LONG_GAPS,
+                _HALF_TO_EIGHTFOLD,
                 _FOR_DENSE_NOTES,
                 spade_counts=True,
             ),

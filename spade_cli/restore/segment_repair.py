@@ -17,7 +17,8 @@ from spade_cli.restore.segments import Segment
 from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
 
-_LARGE_ROUND_SHARE = 0.08  # of a segment's time, for the progress
+# Of a segment's time, for the progress. Where there are most rounds, the passes take longer too.
+_LARGE_ROUND_SHARE, _MAX_LARGE_SHARE = 0.08, 0.3
 
 
 def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork) -> Samples:
@@ -45,7 +46,7 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
 def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
-    large_share = _LARGE_ROUND_SHARE * len(recipe.large_rounds)
+    large_share = min(_LARGE_ROUND_SHARE * len(recipe.large_rounds), _MAX_LARGE_SHARE)
     work, large_work = work.part(1 - large_share), work.part(large_share)
     rough, passes = unlearned_estimates(group, recipe, work.part(0.7))
     if not recipe.rounds or is_settled(group, passes):
