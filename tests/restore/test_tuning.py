@@ -29,6 +29,10 @@ def notes():
     return signals.music(2, RATE_HZ)
 
 
+def stereo_notes():
+    return signals.music(2, RATE_HZ, channels=2)
+
+
 def notes_in_a_hall():
     hall = np.random.default_rng(0).standard_normal(4000) * np.exp(-np.arange(4000) / 800)
     return np.convolve(signals.music(3, RATE_HZ)[:, 0], hall)[: 3 * RATE_HZ, None]
@@ -66,6 +70,22 @@ def never_shrinking(case):
     return case._replace(learning=case.learning._replace(shrinks=False))
 
 
+def always_shrinking(case):
+    return case._replace(learning=case.learning._replace(tolerated=0))
+
+
+def no_short_window(case):
+    return case._replace(octaves=tuple(octave for octave in case.octaves if octave >= 0))
+
+
+def no_longer_spade(case):
+    return case._replace(spade=case.spade._replace(octave=min(case.spade.octave, 1)))
+
+
+def none_for_related_channels(case):
+    return case._replace(below=0) if case.related else case
+
+
 def never_persisting(case):
     return case._replace(persists=False)
 
@@ -85,6 +105,10 @@ def never_harsher(case):
         ("best", usual_window, chord, 40),
         ("best", never_shrinking, limited_drums, 0.1),
         ("best", no_spade_in_the_mean, notes_in_a_hall, 75),
+        ("best", always_shrinking, drums, 0.1),
+        ("best", no_short_window, notes_in_a_hall, 40),
+        ("best", no_longer_spade, chord, 85),
+        ("best", none_for_related_channels, stereo_notes, 5),
         ("best", never_persisting, notes, 3),
         ("fast", never_harsher, chord, 85),
     ],
