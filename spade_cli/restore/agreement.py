@@ -9,7 +9,7 @@ from spade_cli.restore.channels import Group
 
 # Their variance, as a share of the energy that they restored.
 _SETTLED = 3e-4
-_PREDICTABLE = 2.5e-3  # higher spends more time, and begins to lose on noisy sound
+_PREDICTABLE = 1.5e-3  # higher spends more time, and begins to lose on noisy sound
 _ERROR_PER_VARIANCE = 2  # estimates share most of their error, so their variance shows only a part of it
 
 
