@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from spade_cli.arrays import Read, Samples, overlap
+from spade_cli.arrays import Read, Samples
 from spade_cli.diagnose import Plan, Region
 from spade_cli.diagnose.mark_store import MarkStore
 from spade_cli.pipeline.excerpt import pieces_in, surrounded
@@ -54,12 +54,8 @@ def with_second_look(
 
 
 def _damage(plan: Plan, place: range, scope: Scope) -> int:
-    samples = 0
-    for region in plan.regions_in(place):
-        common, start = overlap(region.frames, place), region.frames.start
-        marks = region.damage.get(slice(common.start - start, common.stop - start))
-        samples += int(np.count_nonzero(marks[:, np.isin(region.channels, scope.channels)]))
-    return samples
+    listed = plan.listed(place, of_damage=True)
+    return sum(len(frames) for channel, frames, _ in listed if channel in scope.channels)
 
 
 def _replayed(file: IO[bytes], channels: int) -> Iterator[Samples]:

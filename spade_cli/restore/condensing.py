@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spade_cli.arrays import Indices, marked_places, spans_of
+from spade_cli.arrays import Indices, marked_places, smoothed, spans_of
 from spade_cli.restore.segments import Segment
 
 _BLOCKS_IN_MARGIN = 8
@@ -28,7 +28,7 @@ def condensed(segment: Segment, margin_frames: int | None) -> Condensed:
         return Condensed(segment, frames, np.zeros(1, np.int64))
     size = -(-margin_frames // _BLOCKS_IN_MARGIN)
     marked = np.bincount(marked_places(segment.marks.T) % frames // size, minlength=-(-frames // size))
-    around = np.convolve(marked, np.ones(2 * _BLOCKS_IN_MARGIN + 1))[_BLOCKS_IN_MARGIN:-_BLOCKS_IN_MARGIN]
+    around = smoothed(marked, np.ones(2 * _BLOCKS_IN_MARGIN + 1))
     kept = np.flatnonzero(around)
     pieces = [slice(run.start * size, min(run.stop * size, frames)) for run in spans_of(around > 0)]
 

@@ -175,7 +175,8 @@ _FOR_DENSE_NOTES = _FOR_NOTES._replace(large_alone=_large(1, 1, 0, 1, 0, 0))
 _FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
 _FOR_LONE_PEAKS = _AT_LENGTH._replace(shrinks=True, tolerated=0.02)
 _FOR_LONE_PULSES = _FOR_VOICES._replace(shrinks=True, tolerated=0.02)
-_HALF_TO_EIGHTFOLD = (-1, 0, 1, 2, 3)  # long windows span the gaps, and the short one finds the onsets
+_HALF_TO_EIGHTFOLD = (-1, 0, 1, 2, 3)  # long windows span the gaps, and the short one errs differently
+_DENSE_NOTES = Case(_THOROUGH, _BEST_FOR_LONG_GAPS, _HALF_TO_EIGHTFOLD, _FOR_DENSE_NOTES, spade_counts=True)
 
 PRESETS = {
     "fast": Preset(
@@ -248,22 +249,9 @@ PRESETS = {
             *_related_first(
                 Case(_STEADY, _BEST_AT_FIRST, _HALF_TO_EIGHTFOLD, _FOR_NOTES, _DENSE, persists=True)
             ),
-            Case(
-                _THOROUGH,
-                _BEST_FOR_LONG_GAPS,
-                _HALF_TO_EIGHTFOLD,
-                _FOR_DENSE_NOTES,
-                _EXTREME,
-                spade_counts=True,
-            ),
+            _DENSE_NOTES._replace(below=_EXTREME),
             # With so few reliable samples, SPADE needs a longer window.
-            Case(
-                _THOROUGH._replace(octave=2),
-                _BEST_FOR_LONG_GAPS,
-                _HALF_TO_EIGHTFOLD,
-                _FOR_DENSE_NOTES,
-                spade_counts=True,
-            ),
+            _DENSE_NOTES._replace(spade=_THOROUGH._replace(octave=2)),
         ),
         context_windows=4,
         margin_windows=None,

@@ -16,7 +16,6 @@ from spade_cli.restore.presets import (
     POLISH_FROM_DENSITY,
     PRESETS,
     Case,
-    Learning,
     Passes,
     Spade,
 )
@@ -40,7 +39,9 @@ class Recipe(NamedTuple):
     spade_counts: bool
     rounds: tuple[Round, ...]
     large_rounds: tuple[Round, ...]
-    learning: Learning
+    corrects_each: bool
+    shrinks: bool
+    tolerated: float
     polish: PassPlan | None
 
 
@@ -88,7 +89,9 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         spade_counts=case.spade_counts,
         rounds=learning.alone if is_alone else learning.together,
         large_rounds=learning.large_alone if is_alone else learning.large_together,
-        learning=learning,
+        corrects_each=learning.corrects_each,
+        shrinks=learning.shrinks,
+        tolerated=learning.tolerated,
         polish=polish,
     )
 

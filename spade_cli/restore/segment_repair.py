@@ -54,16 +54,16 @@ def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> 
 
     steps = sum(plan.steps for plan in recipe.passes)
     corrected = partial(correct, group, rate_hz=rate_hz, refinement_steps=steps, stop=work.stop)
-    learning, unlearned = recipe.learning, _mean(passes)
+    unlearned = _mean(passes)
     results = work.part(0.3).map(
-        partial(corrected, rough, rounds=recipe.rounds), passes if learning.corrects_each else [unlearned]
+        partial(corrected, rough, rounds=recipe.rounds), passes if recipe.corrects_each else [unlearned]
     )
     estimate = _mean(results)
     if recipe.large_rounds:
         (estimate,) = large_work.map(partial(corrected, unlearned, rounds=recipe.large_rounds), [estimate])
-    if learning.shrinks:
+    if recipe.shrinks:
         estimate = shrunk(
-            group, estimate, results if len(results) > 1 else passes + results, learning.tolerated
+            group, estimate, results if len(results) > 1 else passes + results, recipe.tolerated
         )
     return refine(group, estimate, recipe.polish, work.stop) if recipe.polish else estimate
 
