@@ -21,9 +21,17 @@ class Block(NamedTuple):
 
 
 def blocks(
-    chunks: Iterable[NDArray[Any]], core_frames: int, *, before: int = 0, after: int = 0, shortest: int = 0
+    chunks: Iterable[NDArray[Any]],
+    core_frames: int,
+    *,
+    before: int = 0,
+    after: int = 0,
+    shortest: int = 0,
+    planar: bool = False,
 ) -> Iterator[Block]:
     """With as much of the margins as the stream has. A last core under `shortest` joins the one before.
+
+    If `planar`, each channel of a block is contiguous.
 
     >>> [(block.samples.tolist(), block.core) for block in blocks([np.arange(5)], 3, before=1)]
     [([0, 1, 2], slice(0, 3, None)), ([2, 3, 4], slice(1, 3, None))]
@@ -33,10 +41,11 @@ def blocks(
 
     def take(frames: int) -> Block:
         nonlocal pieces, start, held, lead
-        samples = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
-        block = Block(samples[: lead + frames + after], start, slice(lead, lead + frames))
+        samples = _joined(_split(pieces, lead + frames + after)[0], planar)
+        block = Block(samples, start, slice(lead, lead + frames))
         spent = max(lead + frames - before, 0)
-        pieces, start, held, lead = [samples[spent:]], start + spent, held - spent, lead + frames - spent
+        pieces = _split(pieces, spent)[1]
+        start, held, lead = start + spent, held - spent, lead + frames - spent
         return block
 
     for chunk in chunks:
@@ -46,6 +55,22 @@ def blocks(
             yield take(core_frames)
     while held > lead:
         yield take(core_frames if held - lead >= core_frames + shortest else held - lead)
+
+
+def _split(pieces: list[NDArray[Any]], frames: int) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
+    """The first so many frames, and the rest."""
+    for number, piece in enumerate(pieces):
+        if frames <= len(piece):
+            return [*pieces[:number], piece[:frames]], [piece[frames:], *pieces[number + 1 :]]
+        frames -= len(piece)
+    return pieces, []
+
+
+def _joined(pieces: list[NDArray[Any]], planar: bool) -> NDArray[Any]:
+    if not planar:
+        return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+    rows = np.empty((pieces[0].shape[1], sum(map(len, pieces))), pieces[0].dtype)
+    return np.concatenate([piece.T for piece in pieces], axis=1, out=rows).T
 
 
 def uncut(chunks: Iterable[NDArray[Any]]) -> Iterator[Block]:

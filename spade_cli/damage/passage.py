@@ -74,9 +74,10 @@ class Passage:
     @cached_property
     def peaks(self) -> Floats:
         """Of each cell."""
-        own = self.samples[sliced(self.frames)].ravel()
-        starts = np.arange(0, len(own), self.cell * self.samples.shape[1])
-        return np.asarray(np.maximum(np.maximum.reduceat(own, starts), -np.minimum.reduceat(own, starts)))
+        own = self.samples[sliced(self.frames)]
+        starts = np.arange(0, len(own), self.cell)
+        peaks = [np.maximum(np.maximum.reduceat(x, starts), -np.minimum.reduceat(x, starts)) for x in own.T]
+        return np.asarray(np.max(peaks, axis=0))
 
     @cached_property
     def loudest(self) -> Indices:

@@ -56,23 +56,20 @@ def diagnose(
     def look(signal: Floats, start_frame: int, channel: int) -> list[Lead]:
         return list(leads_in(signal, start_frame=start_frame, channel=channel, rate_hz=rate_hz, code=step))
 
-    def transposed(pool: Executor) -> Iterator[Floats]:
+    def looked_at(pool: Executor) -> Iterator[Floats]:
         looking: deque[Future[list[Lead]]] = deque()
-        for block in blocks(read(), size, shortest=size // 2):
-            looking += (
-                pool.submit(look, block.samples[:, at], block.start_frame, at) for at in range(channels)
-            )
-            rows = np.array(block.samples.T, order="C")
-            for channel, signal in enumerate(rows):
+        for block in blocks(read(), size, shortest=size // 2, planar=True):
+            for channel, signal in enumerate(block.samples.T):
+                looking.append(pool.submit(look, signal, block.start_frame, channel))
                 loudest[channel].add(signal, block.start_frame)
-            yield rows
+            yield block.samples.T
             while len(looking) > max(channels, at_once):
                 leads.extend(looking.popleft().result())
         leads.extend(lead for future in looking for lead in future.result())
 
     at_once = min(cores, _MOST_CHANNELS)
     with threads(at_once if cores > 1 else 0) as pool:
-        polarities = survey(transposed(pool), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
+        polarities = survey(looked_at(pool), rate_hz=rate_hz, channels=channels, step=step, cores=cores)
     peak = abs(max(float(polarity.envelope.peaks.max(initial=0)) for polarity in polarities))
     plan = Plan(rate_hz=rate_hz, channels=channels, frames=polarities[0].envelope.frames, peak=peak)
     floors = {
@@ -89,7 +86,9 @@ def diagnose(
     regions: list[Region] = []
 
     def tasks() -> Iterator[Task]:
-        for block in blocks(read(), size, before=size // 24, after=size // 6, shortest=size // 2):
+        for block in blocks(
+            read(), size, before=size // 24, after=size // 6, shortest=size // 2, planar=True
+        ):
             ends = (block.frames.start, block.frames.stop)
             near = leads[slice(*(bisect_left(leads, end, key=lambda lead: lead.frame) for end in ends))]
             exact = mark(floors, block.samples, block.start_frame)
@@ -121,7 +120,7 @@ def _by_threshold(
     floors, store = threshold.floors(channels, code), MarkStore()
     regions, frames, peak = [], 0, 0.0
     reached = np.zeros((2, channels), np.bool_)
-    for block in blocks(read(), size):
+    for block in blocks(read(), size, planar=True):
         marks = mark(floors, block.samples, block.start_frame)
         frames, peak = block.frames.stop, max(peak, float(block.samples.max()), -float(block.samples.min()))
         if marks.any():

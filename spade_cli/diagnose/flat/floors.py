@@ -55,20 +55,9 @@ FloorsBySide = dict[tuple[int, int], Floors]
 
 def mark(floors: FloorsBySide, chunk: Samples, start_frame: int) -> Marks:
     """Compare the whole chunk with the lowest floor, and only what passes with its own."""
-    samples, marks = chunk.ravel(), np.zeros(chunk.shape, np.int8, order="F")  # they are read by channel
-    for sign in (-1, 1):
-        polarities = {channel: polarity for (channel, of_sign), polarity in floors.items() if of_sign == sign}
-        if not polarities:
-            continue
-        values = np.concatenate(
-            [polarity.between(start_frame, start_frame + len(chunk)) for polarity in polarities.values()]
-        )
-        lowest = values.min()
-        passed = (samples >= lowest if sign > 0 else samples <= -lowest).nonzero()[0]
-        frames = passed // chunk.shape[1]
-        channels = passed - frames * chunk.shape[1]
-        for channel, polarity in polarities.items():
-            own = (channels == channel).nonzero()[0]
-            reached = polarity.hold(start_frame + frames[own], sign * samples[passed[own]])
-            marks[frames[own[reached]], channel] = sign
+    marks = np.zeros(chunk.shape, np.int8, order="F")  # they are read by channel
+    for (channel, sign), own in sorted(floors.items()):
+        signal, lowest = chunk[:, channel], own.between(start_frame, start_frame + len(chunk)).min()
+        passed = (signal >= lowest if sign > 0 else signal <= -lowest).nonzero()[0]
+        marks[passed[own.hold(start_frame + passed, sign * signal[passed])], channel] = sign
     return marks

@@ -44,8 +44,7 @@ class Polarity(NamedTuple):
         return Polarity(samples, self.peaks[start:stop], sums, centre, self.rate_hz, self.step)
 
     def flipped(self) -> "Polarity":
-        """The other polarity. The samples are negated in place, so this one is no longer valid."""
-        samples = np.negative(self.samples, out=self.samples)
+        samples = -self.samples
         peaks = np.maximum.reduceat(samples, np.arange(0, len(samples), self.cell))
         return Polarity(samples, peaks, -self.sums, -self.centre, self.rate_hz, self.step)
 

@@ -74,7 +74,7 @@ def survey(
 ) -> list[Findings]:
     """The findings of every polarity: the lower and the upper of the first channel, and so on.
 
-    The blocks are shaped (channels, frames), and are overwritten.
+    The blocks are shaped (channels, frames).
     """
     polarities = [Findings(channel, sign, rate_hz) for channel in range(channels) for sign in (-1, 1)]
 
