@@ -2,10 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LARGE_FLAGS ?= --steps 6400
+WIDE_FLAGS ?= --steps 30000 --examples 4000
 KERNEL := $(addprefix spade_cli/solvers/native/,*.cpp *.hpp CMakeLists.txt)
 
 .PHONY: demo test lint sanitize dist check-dist check-wheel check-arm64 bench pictures clean
-.PHONY: train train-learned train-large train-marker train-ceiling training-tools
+.PHONY: train train-learned train-large train-wide train-marker train-ceiling training-tools
 
 demo: $(INSTALLED)
 	mkdir -p build
@@ -61,15 +62,19 @@ pictures: $(INSTALLED)
 	$(BIN)/python docs/pictures/redraw.py
 
 # CORPUS is a folder of clean recordings, laid out as docs/how-it-works/learned-stage.md says. Run it again to resume.
-train: train-learned train-large train-marker train-ceiling
+train: train-learned train-large train-wide train-marker train-ceiling
 
 train-learned: training-tools
 	$(BIN)/python -m training "$(CORPUS)" build/training $(TRAIN_FLAGS)
 	cp build/training/weights.npz spade_cli/solvers/weights.npz
 
 train-large: training-tools
-	$(BIN)/python -m training "$(CORPUS)" build/large --large $(LARGE_FLAGS)
+	$(BIN)/python -m training "$(CORPUS)" build/large --family large $(LARGE_FLAGS)
 	cp build/large/weights.npz spade_cli/solvers/large_weights.npz
+
+train-wide: training-tools
+	$(BIN)/python -m training "$(CORPUS)" build/wide --family wide $(WIDE_FLAGS)
+	cp build/wide/weights.npz spade_cli/solvers/wide_weights.npz
 
 # Needs ffmpeg, for the examples that are coded as AAC.
 train-marker: training-tools

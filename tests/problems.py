@@ -91,7 +91,7 @@ def correction(round_, rate_hz, channels, number):
                 learned.taper(size),
                 size // 4 * number,
                 bands(size, rate_hz),
-                trained(learned.network_name(number, round_, name)),
+                trained(round_.family, learned.network_name(round_.family, number, name)),
                 conditions,
             )
             for name, size in zip(round_.views, sizes, strict=True)

@@ -5,11 +5,10 @@ from pathlib import Path
 import click
 import torch
 
+from spade_cli.solvers.network import Family
 from training.corpus import Corpus, to_train_on
-from training.examples import FOR_LARGE, FOR_SMALL, draw_examples
+from training.examples import CURRICULA, draw_examples
 from training.train import train
-
-_NEW_PER_STEP = 2  # examples; with fewer each is drawn more often, and more take longer
 
 
 @click.command()
@@ -20,9 +19,16 @@ _NEW_PER_STEP = 2  # examples; with fewer each is drawn more often, and more tak
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--threads", type=click.IntRange(1), default=1, show_default=True)
 @click.option("--further", is_flag=True, help="Start from the package's weights, not from chance.")
-@click.option("--large", is_flag=True, help="Train the networks of the preset best.")
+@click.option("--family", type=click.Choice(list(CURRICULA)), default="small", show_default=True)
 def main(
-    corpus: Path, folder: Path, steps: int, examples: int, seed: int, threads: int, further: bool, large: bool
+    corpus: Path,
+    folder: Path,
+    steps: int,
+    examples: int,
+    seed: int,
+    threads: int,
+    further: bool,
+    family: Family,
 ) -> None:
     """Train the learned stage on the clean recordings in CORPUS, and write FOLDER/weights.npz.
 
@@ -32,16 +38,16 @@ def main(
     torch.set_flush_denormal(True)
     seen, unseen = to_train_on(corpus), Corpus(corpus, held_out=True)
     folder.mkdir(parents=True, exist_ok=True)
-    curriculum = FOR_LARGE if large else FOR_SMALL
+    curriculum = CURRICULA[family]
     train(
-        lambda number: draw_examples(seen, curriculum, _NEW_PER_STEP, [seed, 0, number]),
+        lambda number: draw_examples(seen, curriculum, curriculum.new_per_step, [seed, 0, number]),
         draw_examples(unseen, curriculum, max(examples // 2, 1), [seed, 1]),
         folder,
         steps=steps,
-        kept_steps=max(examples // _NEW_PER_STEP, 1),
+        kept_steps=max(examples // curriculum.new_per_step, 1),
         seed=seed,
         further=further,
-        large=large,
+        family=family,
         say=click.echo,
     )
 

@@ -16,6 +16,7 @@ from spade_cli.restore.recipes import recipe
 from spade_cli.restore.segment_repair import unlearned_estimates
 from spade_cli.restore.segments import Segment
 from spade_cli.restore.work import SegmentWork
+from spade_cli.solvers.network import Family
 from training.corpus import Corpus
 from training.damage import overload
 from training.scenes import KINDS, scene
@@ -27,8 +28,10 @@ _NEARLY_PERFECT = 2e-3  # of the energy that was lost
 class Curriculum(NamedTuple):
     sounds: dict[tuple[str, int, int], float]  # (kind of sound, rate, channels): chance
     presets: dict[str, float]  # the chance of each
+    batch_samples: tuple[int, int]  # of speech and of other sound in each step; fewer allow more steps
     heavy_share: float = 0.0  # clipped flat to an SDR of 11 dB or less, besides those that are so by chance
     after_small: bool = False  # the examples' estimates have been through the small networks
+    new_per_step: int = 2  # examples; with fewer each is drawn more often, and more take longer
 
 
 # Low rates and mono teach the most for their time.
@@ -65,9 +68,28 @@ _HEAVY_MIX = {
     ("drums", 22050, 2): 0.02,
     ("drums", 44100, 1): 0.03,
 }
-FOR_SMALL = Curriculum(_MIX, {"fast": 0.2, "balanced": 0.7, "best": 0.1})
+# 24 kHz has the windows of 48 kHz, at half the cost.
+_LONE_MIX = {
+    ("speech", 16000, 1): 0.6,
+    ("speech", 8000, 1): 0.01,
+    ("speech", 24000, 1): 0.11,
+    ("speech", 48000, 1): 0.03,
+    ("voice", 16000, 1): 0.01,
+    ("other", 16000, 1): 0.02,
+    ("music", 22050, 1): 0.04,
+    ("arranged", 22050, 1): 0.04,
+    ("drums", 22050, 1): 0.12,
+    ("drums", 44100, 1): 0.02,
+}
 # `best` takes five times as long, and on voices errs in much the same way.
-FOR_LARGE = Curriculum(_HEAVY_MIX, {"balanced": 0.85, "best": 0.15}, heavy_share=0.55, after_small=True)
+_MOSTLY_BALANCED = {"balanced": 0.85, "best": 0.15}
+CURRICULA: dict[Family, Curriculum] = {
+    "small": Curriculum(_MIX, {"fast": 0.2, "balanced": 0.7, "best": 0.1}, (65536, 98304)),
+    "large": Curriculum(_HEAVY_MIX, _MOSTLY_BALANCED, (49152, 32768), heavy_share=0.55, after_small=True),
+    "wide": Curriculum(
+        _LONE_MIX, _MOSTLY_BALANCED, (57344, 16384), heavy_share=0.45, after_small=True, new_per_step=1
+    ),
+}
 
 
 class Example(NamedTuple):

@@ -10,12 +10,16 @@ from torch.nn import functional
 from spade_cli.restore.learned import FIT_STEPS, WINDOWS_S, Round, frame_offset, network_name
 from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS, TINY
+from spade_cli.solvers.network import Family
 from training.batches import Batch
 from training.frames import Frames
 from training.network import Network, Shape
 
-_SMALL = {"first": Shape(width=32, layers=4, wholes=1), "later": Shape(width=48, layers=5, wholes=1)}
-_LARGE = {"large": Shape(width=64, layers=9, wholes=8)}
+_SHAPES: dict[Family, dict[str, Shape]] = {
+    "small": {"first": Shape(width=32, layers=4, wholes=1), "later": Shape(width=48, layers=5, wholes=1)},
+    "large": {"large": Shape(width=64, layers=9, wholes=8)},
+    "wide": {"wide": Shape(width=128, layers=9, wholes=8)},
+}
 
 
 class _Guess(NamedTuple):
@@ -25,9 +29,9 @@ class _Guess(NamedTuple):
 
 
 class LearnedStage(nn.Module):
-    def __init__(self, *, large: bool = False) -> None:
+    def __init__(self, family: Family = "small") -> None:
         super().__init__()
-        self.large, shapes = large, _LARGE if large else _SMALL
+        self.family, shapes = family, _SHAPES[family]
         self.networks = nn.ModuleDict(
             {f"{name}-{view}": Network(shape) for name, shape in shapes.items() for view in WINDOWS_S}
         )
@@ -49,7 +53,7 @@ class LearnedStage(nn.Module):
                 ]
                 conditions = torch.tensor(given)[frames.clips]
                 spectra = [frames.analyse(x) for x in (estimate, batch.polarities, estimate - previous)]
-                network = self.networks[network_name(number, round_._replace(large=self.large), view)]
+                network = self.networks[network_name(self.family, number, view)]
                 guesses.append(_guess(network, frames, signal, spectra, conditions))
             estimates.append(
                 batch.polarities * (batch.polarities * (estimates[-1] + _fit(batch, views, guesses))).relu()

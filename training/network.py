@@ -12,11 +12,13 @@ from torch.nn import functional
 
 from spade_cli.solvers.bands import PATCH
 from spade_cli.solvers.correction import CONDITIONS, FEATURES, OUTPUTS
-from spade_cli.solvers.network import REACHES, Values, trained
+from spade_cli.solvers.network import REACHES, Family, Values, trained
 from training.frames import Frames
 
 # Where the processor has it, a step takes two thirds of the time. Elsewhere it is emulated, slowly.
 _HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
+_MOST_UNPACKED_WEIGHTS = 1e6  # packing keeps all weights under 5 MB, but unpacking would slow every start
+_GROWN_FROM: dict[Family, tuple[Family, str]] = {"large": ("small", "later"), "wide": ("large", "large")}
 
 
 class Shape(NamedTuple):
@@ -84,24 +86,31 @@ class Network(nn.Module):
 
 
 def export(networks: nn.ModuleDict, path: Path) -> None:
-    """Write the file that the package reads, in half precision."""
+    """Write the file that the package reads: in half precision, or in eight bits if there is much."""
+    is_packed = sum(parameter.numel() for parameter in networks.parameters()) > _MOST_UNPACKED_WEIGHTS
     arrays: dict[str, Any] = {}
     for name, network in networks.items():
         matrices = {field: _matrix(getattr(network, field)) for field in ("first", "last")}
         for field in ("mixes", "backs", "whole"):
             matrices[field] = torch.stack([_matrix(layer) for layer in getattr(network, field)])
         matrices["whole"] = matrices["whole"].flatten(0, 1)
-        arrays |= {
-            f"{name}.{field}": matrix.contiguous().half().numpy() for field, matrix in matrices.items()
-        }
-    np.savez(path, allow_pickle=False, **arrays)
+        for field, matrix in matrices.items():
+            if is_packed:
+                steps = matrix.abs().amax(-1, keepdim=True) / 127
+                arrays[f"{name}.{field}.steps"] = steps.numpy()
+                stored = (matrix / steps).nan_to_num().round().char()
+            else:
+                stored = matrix.half()
+            arrays[f"{name}.{field}"] = stored.contiguous().numpy()
+    (np.savez_compressed if is_packed else np.savez)(path, allow_pickle=False, **arrays)
 
 
-def load_shipped(networks: nn.ModuleDict, *, grown: bool = False) -> None:
-    """Give them the package's weights. If `grown`, large networks get those of the later rounds."""
+def load_shipped(networks: nn.ModuleDict, family: Family, *, grown: bool = False) -> None:
+    """Give them the package's weights; if `grown`, those of the next smaller networks."""
+    source, prefix = _GROWN_FROM[family] if grown else (family, family)
     network: Any
     for name, network in networks.items():
-        shipped = trained(name.replace("large", "later") if grown else name)
+        shipped = trained(source, name.replace(family, prefix))
         width = len(shipped.backs[0])
         _fill(network.first, shipped.first)
         _fill(network.last, shipped.last)

@@ -13,8 +13,9 @@ from torch import Tensor
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, TWO_VIEWS, Round
+from spade_cli.solvers.network import Family
 from training.batches import Batch, batch
-from training.examples import Example
+from training.examples import CURRICULA, Example
 from training.model import LearnedStage
 from training.network import export, load_shipped
 from training.optimiser import Soap
@@ -27,17 +28,15 @@ _AVERAGED_STEPS = 100
 _SAVE_EVERY_STEPS, _CHECK_EVERY_STEPS = 100, 1000
 _SPOKEN = ("speech", "voice")
 _CLIP_WINDOWS = 8  # the length of a clip, in its longest windows
-# In each batch. The large networks trade them for more steps.
-_SAMPLES, _LARGE_SAMPLES = {"speech": 65536, "other": 98304}, {"speech": 49152, "other": 32768}
 
 
 class _Shelf:
     """Examples to draw batches from."""
 
-    def __init__(self, examples: Sequence[Example], batch_samples: int, *, large: bool) -> None:
+    def __init__(self, examples: Sequence[Example], batch_samples: int, family: Family) -> None:
         # Nearly perfect estimates are rare, and the easiest to harm.
         examples = [*examples, *4 * [example for example in examples if example.is_nearly_perfect]]
-        self._examples, self._batch_samples, self._large = examples, batch_samples, large
+        self._examples, self._batch_samples, self._family = examples, batch_samples, family
         self._alike = defaultdict(list)
         for example in examples:
             self._alike[example.rate_hz, len(example.y)].append(example)
@@ -46,9 +45,10 @@ class _Shelf:
         """A batch, a round, and how often to repeat it."""
         first = self._examples[int(random.integers(len(self._examples)))]
         pool = self._alike[first.rate_hz, len(first.y)]
-        if self._large:
+        if self._family != "small":
             is_held = first.kind not in (*_SPOKEN, "drums")
-            round_ = Round(ALL_VIEWS, octave=int(is_held and random.random() < 0.4))
+            longer_share = 0.4 * is_held if self._family == "large" else 0.2
+            round_ = Round(ALL_VIEWS, octave=int(random.random() < longer_share))
             repeats = random.choice([1, 2, 3], p=[0.55, 0.35, 0.1])
         elif first.kind in _SPOKEN:
             round_, repeats = Round(ALL_VIEWS), random.choice([2, 3], p=[0.6, 0.4])
@@ -60,7 +60,7 @@ class _Shelf:
             pool = [example for example in pool if len(example.ideal) > 0.03 * example.y.size] or pool
         window = max(round_.windows(first.rate_hz))
         length = min(_CLIP_WINDOWS, first.y.shape[1] // window) * window
-        count = min(max(self._batch_samples // (length * len(first.y)), 2), 12)
+        count = min(max(self._batch_samples // (length * len(first.y)), 1), 12)
         chosen = [pool[index] for index in random.integers(len(pool), size=count)]
         return batch(chosen, length, window, random), round_, int(repeats)
 
@@ -74,19 +74,19 @@ def train(
     kept_steps: int,
     seed: int,
     further: bool,
-    large: bool,
+    family: Family,
     say: Callable[[str], object],
 ) -> None:
     """Go on from the checkpoint in `folder`, and keep there as weights.npz what does best on `held_out`.
 
     Each step calls `new_examples` with the next number, and they stay in use for `kept_steps`.
     `further` starts from the package's weights, which are kept unless they are beaten. Otherwise the
-    small networks start from chance, and the `large` ones from the package's small ones.
+    small networks start from chance, and the others from the package's next smaller ones.
     """
     torch.manual_seed(seed)
-    stage = LearnedStage(large=large)
-    if further or large:
-        load_shipped(stage.networks, grown=not further)
+    stage = LearnedStage(family)
+    if has_weights := further or family != "small":
+        load_shipped(stage.networks, family, grown=not further)
     averaged = AveragedModel(stage, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / _AVERAGED_STEPS))
     mean_stage = cast(LearnedStage, averaged.module)
     optimiser = Soap(stage.parameters())
@@ -100,15 +100,15 @@ def train(
         export(stage.networks, folder / "weights.npz")
 
     in_use = deque(map(new_examples, range(done + 1, done + kept_steps)), kept_steps)
-    rate = _FURTHER_LEARNING_RATE if further or large else _LEARNING_RATE
+    rate = _FURTHER_LEARNING_RATE if has_weights else _LEARNING_RATE
     recent_db = defaultdict(list)
     for step in range(done + 1, steps + 1):
         random = np.random.default_rng([seed, step])
         in_use.append(new_examples(step + kept_steps - 1))
         stage.zero_grad()
-        for name, samples in (_LARGE_SAMPLES if large else _SAMPLES).items():
+        for name, samples in zip(("speech", "other"), CURRICULA[family].batch_samples, strict=True):
             if own := [e for e in chain(*in_use) if (e.kind in _SPOKEN) == (name == "speech")]:
-                drawn = _Shelf(own, samples, large=large).draw(random)
+                drawn = _Shelf(own, samples, family).draw(random)
                 recent_db[name].append(_add_gradient(stage, *drawn))
         if torch.nn.utils.clip_grad_norm_(stage.parameters(), 1).isfinite():
             optimiser.step(rate * min(step / _WARM_UP_STEPS, 1, (1 - (step - 1) / steps) / _DECAY_SHARE))
@@ -144,7 +144,8 @@ def held_out_gains_db(stage: LearnedStage, examples: Sequence[Example]) -> dict[
     """What two rounds add to each whole example, by kind of sound."""
     gains_db = defaultdict(list)
     for example in examples:
-        round_ = Round(ALL_VIEWS if stage.large or example.kind in (*_SPOKEN, "drums") else ONE_VIEW)
+        sees_all = stage.family != "small" or example.kind in (*_SPOKEN, "drums")
+        round_ = Round(ALL_VIEWS if sees_all else ONE_VIEW)
         window = max(round_.windows(example.rate_hz))
         clips = batch([example], example.y.shape[1] // window * window, window, None)
         if clips.free.any():

@@ -1,7 +1,6 @@
 """Sets up the rounds of the learned stage over a group of channels. Training shares these definitions."""
 
 import math
-from collections.abc import Sequence
 from functools import cache
 from threading import Event
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from spade_cli.arrays import Floats, Mask, Rows, smoothed
 from spade_cli.restore.channels import Group, padded
 from spade_cli.solvers.bands import bands
 from spade_cli.solvers.correction import CELL_FRAMES
-from spade_cli.solvers.network import trained
+from spade_cli.solvers.network import Family, trained
 
 # A view for one pulse of a voice, one for its harmonics, and one for held notes.
 WINDOWS_S = {"short": 0.0075, "middle": 0.028, "long": 0.085}
@@ -32,12 +31,15 @@ class Round(NamedTuple):
     octave: int = 0  # doubles their windows
     fit_steps: int = FIT_STEPS  # two more cost far less than a round, and make up for a part of one
     skipped: float = 0.0  # of the likely error: the calmest moments hold that much, and are left from now on
-    large: bool = False  # networks that take three times as long, and go on where the small ones end
+    family: Family = "small"  # the others take three and ten times as long
 
     def windows(self, rate_hz: int) -> list[int]:
         sizes = (2 ** round(math.log2(WINDOWS_S[view] * rate_hz) + self.octave) for view in self.views)
         return [min(max(size, _MIN_WINDOW), _MAX_WINDOW) for size in sizes]
 
+
+Course = tuple[Round, ...]
+"""Rounds that follow one another."""
 
 # The sets of views that the networks were trained in.
 ALL_VIEWS, TWO_VIEWS, ONE_VIEW = ("middle", "short", "long"), ("long", "middle"), ("long",)
@@ -68,9 +70,9 @@ class Situation(NamedTuple):
         return [self.effort, self.roughness, number >= 2, stretch, len(round_.views) - 2]
 
 
-def network_name(number: int, round_: Round, view: str) -> str:
+def network_name(family: Family, number: int, view: str) -> str:
     """The first round has smaller networks than the later ones, since it is often the only one."""
-    return f"{'large' if round_.large else 'later' if number else 'first'}-{view}"
+    return f"{family if family != 'small' else 'later' if number else 'first'}-{view}"
 
 
 def frame_offset(number: int, window: int) -> int:
@@ -88,7 +90,7 @@ def correct(
     group: Group,
     rough: Rows,
     estimate: Rows,
-    rounds: Sequence[Round],
+    rounds: Course,
     *,
     rate_hz: int,
     refinement_steps: int,
@@ -127,7 +129,7 @@ def correct(
                 window=taper(size),
                 offset=frame_offset(number, size),
                 bands=bands(size, rate_hz),
-                network=trained(network_name(number, round_, view)),
+                network=trained(round_.family, network_name(round_.family, number, view)),
                 conditions=np.array(situation.conditions(number, round_, view, size / rate_hz), np.float32),
             )
             for view, size in zip(round_.views, round_.windows(rate_hz), strict=True)

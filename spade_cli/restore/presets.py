@@ -7,7 +7,8 @@ Densities are those of material.density. docs/reference/presets.md describes eac
 import math
 from typing import NamedTuple
 
-from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, Round
+from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, Course, Round
+from spade_cli.solvers.network import Family
 
 _LIGHT, _HEAVY, _DENSE, _EXTREME = 0.02, 0.1, 0.2, 0.8
 _DECIMATED_HZ = 11000  # half of this loses a decibel on held notes
@@ -58,14 +59,14 @@ class Passes(NamedTuple):
 class Learning(NamedTuple):
     """The rounds of the learned stage. Each adds less than the one before, and takes as long."""
 
-    alone: tuple[Round, ...] = ()  # for a single channel
-    together: tuple[Round, ...] = ()  # for related channels, which cost more and gain less
+    alone: Course = ()  # for a single channel
+    together: Course = ()  # for related channels, which cost more and gain less
     corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     shrinks: bool = False  # the peaks; see agreement.py. It costs a little where the estimates were right
     tolerated: float = 0.0  # of their variance; more costs less there, and guards limited drums less
-    # Of the large networks, which follow on the mean of all that.
-    large_alone: tuple[Round, ...] = ()
-    large_together: tuple[Round, ...] = ()  # more than two fall behind real time
+    # Of the larger networks. Each starts from the mean of all that, and their own mean is the result.
+    courses_alone: tuple[Course, ...] = ()
+    courses_together: tuple[Course, ...] = ()  # more than two rounds fall behind real time
 
 
 class Case(NamedTuple):
@@ -139,8 +140,8 @@ def _sketch(growth: float, octave: int = 0, least_rate_hz: float = _DECIMATED_HZ
     return Spade(growth, octave, last_k_hz=1800, least_rate_hz=least_rate_hz, tolerance=0.025)
 
 
-def _large(*octaves: int) -> tuple[Round, ...]:
-    return tuple(Round(ALL_VIEWS, octave, large=True) for octave in octaves)
+def _course(family: Family, *octaves: int) -> Course:
+    return tuple(Round(ALL_VIEWS, octave, family=family) for octave in octaves)
 
 
 def _related_first(case: Case) -> tuple[Case, Case]:
@@ -166,17 +167,21 @@ _USUAL = Learning(
 # Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
 _THRICE = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
+# A course with longer windows errs differently, so the mean of the two beats one that is twice as long.
+_WIDE_COURSES = (_course("wide", 0, 0, 0, 0), _course("wide", 1, 0, 1, 0))
 _AT_LENGTH = Learning(
-    alone=(_FULL,) * 4, together=(_QUICK,) * 2, large_alone=_large(0, 0, 0, 0), large_together=_large(0, 0)
+    alone=(_FULL,) * 4,
+    together=(_QUICK,) * 2,
+    courses_alone=_WIDE_COURSES,
+    courses_together=(_course("large", 0, 0),),
 )
-# Longer windows gain on long gaps in held notes, but lose on lone peaks, and two octaves lose on voices.
-_FOR_NOTES = _AT_LENGTH._replace(large_alone=_large(1, 0, 1, 0), large_together=_large(1, 0))
-_FOR_DENSE_NOTES = _FOR_NOTES._replace(large_alone=_large(1, 1, 0, 1, 0, 0))
+# Longer windows gain on long gaps in held notes, but lose on lone peaks.
+_FOR_NOTES = _AT_LENGTH._replace(courses_together=(_course("large", 1, 0),))
 _FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
 _FOR_LONE_PEAKS = _AT_LENGTH._replace(shrinks=True, tolerated=0.02)
 _FOR_LONE_PULSES = _FOR_VOICES._replace(shrinks=True, tolerated=0.02)
 _HALF_TO_EIGHTFOLD = (-1, 0, 1, 2, 3)  # long windows span the gaps, and the short one errs differently
-_DENSE_NOTES = Case(_THOROUGH, _BEST_FOR_LONG_GAPS, _HALF_TO_EIGHTFOLD, _FOR_DENSE_NOTES, spade_counts=True)
+_DENSE_NOTES = Case(_THOROUGH, _BEST_FOR_LONG_GAPS, _HALF_TO_EIGHTFOLD, _FOR_NOTES, spade_counts=True)
 
 PRESETS = {
     "fast": Preset(

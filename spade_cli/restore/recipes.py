@@ -7,7 +7,7 @@ from typing import NamedTuple
 from spade_cli.restore import material
 from spade_cli.restore.blocks import BlockPlan
 from spade_cli.restore.channels import Group
-from spade_cli.restore.learned import Round
+from spade_cli.restore.learned import Course
 from spade_cli.restore.passes import MIN_WINDOW, PassPlan
 from spade_cli.restore.presets import (
     MORE_STAGES,
@@ -37,8 +37,8 @@ class Recipe(NamedTuple):
     passes: tuple[PassPlan, ...]
     longer_passes: tuple[PassPlan, ...]  # replace those if they agree
     spade_counts: bool
-    rounds: tuple[Round, ...]
-    large_rounds: tuple[Round, ...]
+    rounds: Course
+    courses: tuple[Course, ...]
     corrects_each: bool
     shrinks: bool
     tolerated: float
@@ -88,7 +88,7 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         longer_passes=longer,
         spade_counts=case.spade_counts,
         rounds=learning.alone if is_alone else learning.together,
-        large_rounds=learning.large_alone if is_alone else learning.large_together,
+        courses=learning.courses_alone if is_alone else learning.courses_together,
         corrects_each=learning.corrects_each,
         shrinks=learning.shrinks,
         tolerated=learning.tolerated,

@@ -18,7 +18,7 @@ from spade_cli.restore.settings import Settings
 from spade_cli.restore.work import SegmentWork
 
 # Of a segment's time, for the progress. Where there are most rounds, the passes take longer too.
-_LARGE_ROUND_SHARE, _MAX_LARGE_SHARE = 0.08, 0.3
+_LARGE_ROUND_SHARE, _MAX_COURSES_SHARE = 0.08, 0.5
 
 
 def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork) -> Samples:
@@ -46,8 +46,8 @@ def repair(segment: Segment, rate_hz: int, settings: Settings, work: SegmentWork
 def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> Rows:
     if not recipe.passes:
         return solve_blocks(group, recipe.blocks, group.wanted, work)
-    large_share = min(_LARGE_ROUND_SHARE * len(recipe.large_rounds), _MAX_LARGE_SHARE)
-    work, large_work = work.part(1 - large_share), work.part(large_share)
+    courses_share = min(_LARGE_ROUND_SHARE * sum(map(len, recipe.courses)), _MAX_COURSES_SHARE)
+    work, courses_work = work.part(1 - courses_share), work.part(courses_share)
     rough, passes = unlearned_estimates(group, recipe, work.part(0.7))
     if not recipe.rounds or is_settled(group, passes):
         return _mean(passes)
@@ -59,8 +59,8 @@ def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> 
         partial(corrected, rough, rounds=recipe.rounds), passes if recipe.corrects_each else [unlearned]
     )
     estimate = _mean(results)
-    if recipe.large_rounds:
-        (estimate,) = large_work.map(partial(corrected, unlearned, rounds=recipe.large_rounds), [estimate])
+    if recipe.courses:
+        estimate = _mean(courses_work.map(partial(corrected, unlearned, estimate), recipe.courses))
     if recipe.shrinks:
         estimate = shrunk(
             group, estimate, results if len(results) > 1 else passes + results, recipe.tolerated

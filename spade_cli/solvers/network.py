@@ -2,15 +2,21 @@
 
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spade_cli.npz import aligned, read_npz
 
-WEIGHTS = Path(__file__).with_name("weights.npz")
-LARGE_WEIGHTS = WEIGHTS.with_name("large_weights.npz")
+Family = Literal["small", "large", "wide"]
+"""Networks that were trained together. The last two go on where the small ones end."""
+
+WEIGHTS: dict[Family, Path] = {
+    "small": Path(__file__).with_name("weights.npz"),
+    "large": Path(__file__).with_name("large_weights.npz"),
+    "wide": Path(__file__).with_name("wide_weights.npz"),
+}
 
 # How far each layer looks to either side: so many patches, or if it is negative, so many frames in time.
 REACHES = (1, -1, 3, -1, 8, -2, 2, -5, 20)
@@ -51,9 +57,16 @@ def _affine(values: Values, matrix: Values) -> Values:
 
 
 @cache
-def trained(name: str) -> Network:
-    arrays = _stored(LARGE_WEIGHTS if name.startswith("large") else WEIGHTS)
-    return Network(*(aligned(arrays[f"{name}.{field}"]) for field in Network._fields))
+def trained(family: Family, name: str) -> Network:
+    arrays = _stored(WEIGHTS[family])
+
+    def matrix(key: str) -> Values:
+        values = aligned(arrays[key])
+        if arrays[key].dtype == np.int8:
+            values *= arrays[f"{key}.steps"]  # one for each row
+        return values
+
+    return Network(*(matrix(f"{name}.{field}") for field in Network._fields))
 
 
 _stored = cache(read_npz)

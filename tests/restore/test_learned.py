@@ -96,7 +96,7 @@ def test_best_corrects_each_pass_of_a_transient_sound_on_four_grids(monkeypatch)
     y, level = signals.clip_percent(signals.drums(1, 8000), 5)
     restored(y, marks_beyond(y, level), 8000, preset="best")
     grids = {(task.estimate.tobytes(), task.views[0].offset) for task in tasks}
-    assert len(grids) == 4 * 4 + 4  # and then their mean, with the large networks
+    assert len(grids) == 4 * 4 + 2 * 4 - 1  # then two courses from their mean, both at first on one grid
 
 
 def test_later_rounds_go_to_the_moments_with_most_error(monkeypatch):
@@ -119,19 +119,20 @@ def test_the_paper_preset_never_uses_it(monkeypatch):
     assert not np.array_equal(restored(y, marks_beyond(y, level), preset="paper"), y)
 
 
-def test_the_large_networks_improve_heavily_clipped_drums(monkeypatch):
-    clean = signals.drums(2, RATE_HZ)
+@pytest.mark.parametrize("channels", [1, 2])
+def test_the_larger_networks_improve_heavily_clipped_drums(channels, monkeypatch):
+    clean = signals.drums(2, RATE_HZ) * [1, 0.8][:channels]
     y, level = signals.clip_percent(clean, 25)
     with_them = restored(y, marks_beyond(clean, level), preset="best")
     whole = segment_repair.recipe
-    monkeypatch.setattr(segment_repair, "recipe", lambda *given: whole(*given)._replace(large_rounds=()))
+    monkeypatch.setattr(segment_repair, "recipe", lambda *given: whole(*given)._replace(courses=()))
     without = restored(y, marks_beyond(clean, level), preset="best")
     assert signals.sdr_db(clean, with_them) > signals.sdr_db(clean, without) + 0.2
 
 
 def test_the_weights_are_small_files_in_the_package():
-    assert network.WEIGHTS.stat().st_size < 1e6
-    assert sum(path.stat().st_size for path in network.WEIGHTS.parents[1].rglob("*.npz")) < 5e6
+    assert network.WEIGHTS["small"].stat().st_size < 1e6
+    assert sum(path.stat().st_size for path in network.WEIGHTS["small"].parents[1].rglob("*.npz")) < 5e6
 
 
 def test_a_repair_does_not_import_pytorch():

@@ -95,7 +95,8 @@ def test_the_refinement(kernel, window, hops, channels, rank, clipped_share):
         (Round(ALL_VIEWS), 4000, 3, 1),
         (Round(TWO_VIEWS), 44100, 2, 1),
         (Round(ONE_VIEW, octave=1), 96000, 1, 0),
-        (Round(ALL_VIEWS, large=True), 16000, 2, 0),
+        (Round(ALL_VIEWS, family="large"), 16000, 2, 0),
+        (Round(ALL_VIEWS, octave=1, family="wide"), 16000, 1, 0),
     ],
 )
 def test_the_learned_stage(kernel, round_, rate_hz, channels, number):

@@ -11,6 +11,8 @@ from problems import marks_beyond, rotation
 
 torch = pytest.importorskip("torch")
 
+from torch.nn.utils import parameters_to_vector  # noqa: E402
+
 from spade_cli.restore import learned  # noqa: E402
 from spade_cli.restore.channels import Group  # noqa: E402
 from spade_cli.solvers import network  # noqa: E402
@@ -34,16 +36,26 @@ def example(channels):
 
 
 @pytest.mark.parametrize(
-    ("views", "channels", "large"),
-    [(learned.ALL_VIEWS, 1, False), (learned.ONE_VIEW, 2, False), (learned.ALL_VIEWS, 2, True)],
+    ("views", "channels", "family"),
+    [
+        (learned.ALL_VIEWS, 1, "small"),
+        (learned.ONE_VIEW, 2, "small"),
+        (learned.ALL_VIEWS, 2, "large"),
+        (learned.ALL_VIEWS, 1, "wide"),
+    ],
 )
-def test_the_package_runs_what_was_trained(views, channels, large, tmp_path, monkeypatch):
+def test_the_package_runs_what_was_trained(views, channels, family, tmp_path, monkeypatch):
     torch.manual_seed(0)
-    stage, one = LearnedStage(large=large).half().float(), example(channels)
-    round_ = learned.Round(views, large=large)
+    stage, one = LearnedStage(family).half().float(), example(channels)
+    round_ = learned.Round(views, family=family)
     export(stage.networks, tmp_path / "weights.npz")
-    monkeypatch.setattr(network, "LARGE_WEIGHTS" if large else "WEIGHTS", tmp_path / "weights.npz")
+    monkeypatch.setitem(network.WEIGHTS, family, tmp_path / "weights.npz")
     monkeypatch.setattr(learned, "trained", network.trained.__wrapped__)
+    if family == "wide":
+        monkeypatch.setattr("training.network.trained", network.trained.__wrapped__)
+        exact = parameters_to_vector(stage.parameters())
+        load_shipped(stage.networks, family)  # as rounded to eight bits
+        assert 0 < (parameters_to_vector(stage.parameters()) - exact).norm() < 0.005 * exact.norm()
     clips = batch([one], LENGTH, MARGIN, None)
     with torch.no_grad():
         expected = (stage(clips, round_, 3)[-1] - clips.estimate).numpy() * clips.situations[0].level
@@ -57,18 +69,21 @@ def test_the_package_runs_what_was_trained(views, channels, large, tmp_path, mon
     assert np.linalg.norm((ours - estimate)[marked] - expected) < 0.01 * np.linalg.norm(expected)
 
 
-def test_large_networks_begin_by_computing_what_the_later_ones_do():
-    small, large = LearnedStage(), LearnedStage(large=True)
-    load_shipped(small.networks)
-    load_shipped(large.networks, grown=True)
+@pytest.mark.parametrize(
+    ("source", "prefix", "family"), [("small", "later", "large"), ("large", "large", "wide")]
+)
+def test_grown_networks_begin_by_computing_what_the_smaller_ones_do(source, prefix, family):
+    small, large = LearnedStage(source), LearnedStage(family)
+    load_shipped(small.networks, source)
+    load_shipped(large.networks, family, grown=True)
     frames = Frames(batch([example(1)], LENGTH, MARGIN, None), 512)
     tokens = torch.randn(
-        1, frames.count, len(frames.pitches), small.networks["later-middle"].first.in_features
+        1, frames.count, len(frames.pitches), small.networks[f"{prefix}-middle"].first.in_features
     )
     with torch.no_grad():
         outputs = (
-            small.networks["later-middle"](tokens, frames),
-            large.networks["large-middle"](tokens, frames),
+            small.networks[f"{prefix}-middle"](tokens, frames),
+            large.networks[f"{family}-middle"](tokens, frames),
         )
     torch.testing.assert_close(*outputs, atol=1e-3, rtol=1e-3)
 
@@ -87,21 +102,20 @@ def test_the_quick_gradients_are_right():
     torch.testing.assert_close(ours, expected, atol=1e-4, rtol=1e-3)
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_an_interrupted_run_resumes_to_the_same_weights(large, tmp_path, monkeypatch):
+@pytest.mark.parametrize("family", ["small", "large"])
+def test_an_interrupted_run_resumes_to_the_same_weights(family, tmp_path, monkeypatch):
     (tmp_path / "corpus" / "speech").mkdir(parents=True)
     for seed in range(8):
         sf.write(tmp_path / "corpus" / "speech" / f"{seed}.wav", signals.music(1, seed=seed), RATE_HZ)
     sounds = {("speech", 8000, 1): 0.5, ("arranged", 8000, 2): 0.25, ("drums", 8000, 1): 0.25}
-    for name in ("FOR_SMALL", "FOR_LARGE"):
-        monkeypatch.setattr(command, name, getattr(command, name)._replace(sounds=sounds))
+    quick = examples.CURRICULA[family]._replace(sounds=sounds, batch_samples=(1, 1))
+    monkeypatch.setitem(examples.CURRICULA, family, quick)
     monkeypatch.setattr(train, "_SAVE_EVERY_STEPS", 2)
-    monkeypatch.setattr(train, "_LARGE_SAMPLES" if large else "_SAMPLES", {"speech": 1, "other": 1})
     monkeypatch.setattr(torch, "set_flush_denormal", lambda _: None)  # it would outlast this test
 
     def run(folder):
         words = [str(tmp_path / "corpus"), str(tmp_path / folder), "--steps", "4", "--examples", "6"]
-        return CliRunner().invoke(command.main, words + ["--large"] * large, catch_exceptions=False)
+        return CliRunner().invoke(command.main, [*words, "--family", family], catch_exceptions=False)
 
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -115,13 +129,13 @@ def test_an_interrupted_run_resumes_to_the_same_weights(large, tmp_path, monkeyp
         np.load(tmp_path / "whole/weights.npz") as whole,
         np.load(tmp_path / "broken/weights.npz") as resumed,
     ):
-        with np.load(network.LARGE_WEIGHTS if large else network.WEIGHTS) as shipped:
+        with np.load(network.WEIGHTS[family]) as shipped:
             assert {name: whole[name].shape for name in whole} == {
                 name: shipped[name].shape for name in shipped
             }
         assert all(np.array_equal(whole[name], resumed[name]) for name in whole)
         # These start at zero.
-        assert whole["large-middle.backs" if large else "first-middle.last"][-1].any()
+        assert whole["large-middle.backs" if family == "large" else "first-middle.last"][-1].any()
 
 
 def test_further_training_starts_from_the_packages_weights_and_keeps_them_unless_beaten(
@@ -129,11 +143,13 @@ def test_further_training_starts_from_the_packages_weights_and_keeps_them_unless
 ):
     scores_db = iter([1.0, 0.9])
     monkeypatch.setattr(train, "held_out_gains_db", lambda *_: {"music": [next(scores_db)]})
-    monkeypatch.setattr(train, "_SAMPLES", {"other": 1})
+    monkeypatch.setitem(
+        examples.CURRICULA, "small", examples.CURRICULA["small"]._replace(batch_samples=(1, 1))
+    )
     monkeypatch.setattr(train, "_WARM_UP_STEPS", 1)
-    options = {"steps": 3, "kept_steps": 1, "seed": 0, "further": True, "large": False, "say": print}
+    options = {"steps": 3, "kept_steps": 1, "seed": 0, "further": True, "family": "small", "say": print}
     train.train(lambda _: [example(1)], [], tmp_path, **options)
-    with np.load(tmp_path / "weights.npz") as kept, np.load(network.WEIGHTS) as shipped:
+    with np.load(tmp_path / "weights.npz") as kept, np.load(network.WEIGHTS["small"]) as shipped:
         assert all(np.array_equal(kept[name], shipped[name]) for name in shipped)
 
 
@@ -149,7 +165,7 @@ def test_each_step_takes_in_new_examples_and_drops_the_oldest(tmp_path, monkeypa
     monkeypatch.setattr(
         train._Shelf, "draw", lambda self, _: shown.append([e.steps for e in self._examples]) or ()
     )
-    options = {"steps": 3, "kept_steps": 2, "seed": 0, "further": False, "large": False, "say": print}
+    options = {"steps": 3, "kept_steps": 2, "seed": 0, "further": False, "family": "small", "say": print}
     train.train(lambda number: [made._replace(steps=number)], [], tmp_path, **options)
     assert shown == [[1, 2], [2, 3], [3, 4]]
 
