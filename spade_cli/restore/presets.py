@@ -178,8 +178,11 @@ _AT_LENGTH = Learning(
 # Longer windows gain on long gaps in held notes, but lose on lone peaks.
 _FOR_NOTES = _AT_LENGTH._replace(courses_together=(_course("large", 1, 0),))
 _FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
-_FOR_LONE_PEAKS = _AT_LENGTH._replace(shrinks=True, tolerated=0.02)
-_FOR_LONE_PULSES = _FOR_VOICES._replace(shrinks=True, tolerated=0.02)
+# A few lone peaks are a gamble for any network, so there another family has a say too.
+_FOR_LONE_PEAKS = _AT_LENGTH._replace(
+    courses_alone=(*_WIDE_COURSES, _course("large", 0, 0, 0, 0)), shrinks=True, tolerated=0.02
+)
+_FOR_LONE_PULSES = _FOR_LONE_PEAKS._replace(together=_FOR_VOICES.together, corrects_each=True)
 _HALF_TO_EIGHTFOLD = (-1, 0, 1, 2, 3)  # long windows span the gaps, and the short one errs differently
 _DENSE_NOTES = Case(_THOROUGH, _BEST_FOR_LONG_GAPS, _HALF_TO_EIGHTFOLD, _FOR_NOTES, spade_counts=True)
 
