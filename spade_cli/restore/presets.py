@@ -175,8 +175,10 @@ _AT_LENGTH = Learning(
     courses_alone=_WIDE_COURSES,
     courses_together=(_course("large", 0, 0),),
 )
-# Longer windows gain on long gaps in held notes, but lose on lone peaks.
-_FOR_NOTES = _AT_LENGTH._replace(courses_together=(_course("large", 1, 0),))
+# The large networks saw more held notes. Longer windows gain on long gaps in those, but lose on lone peaks.
+_FOR_NOTES = _AT_LENGTH._replace(
+    courses_alone=(*_WIDE_COURSES, _course("large", 1, 0, 1, 0)), courses_together=(_course("large", 1, 0),)
+)
 _FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
 # A few lone peaks are a gamble for any network, so there another family has a say too.
 _FOR_LONE_PEAKS = _AT_LENGTH._replace(
