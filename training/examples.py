@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from spade_cli.arrays import Rows
 from spade_cli.restore import Settings
 from spade_cli.restore.channels import Group, damaged_groups
-from spade_cli.restore.learned import correct
+from spade_cli.restore.learned import ONE_VIEW, Round, correct
 from spade_cli.restore.recipes import recipe
 from spade_cli.restore.segment_repair import unlearned_estimates
 from spade_cli.restore.segments import Segment
@@ -135,7 +135,8 @@ def _draw(random: Generator, corpus: Corpus, curriculum: Curriculum) -> list[Exa
         marked = group.marks != 0
         rough, estimate, steps = _repair(random, group, preset, rate_hz)
         if curriculum.after_small:
-            rounds = recipe(Settings(preset=preset), rate_hz, group).rounds
+            # `balanced` may have none, but in `best` some always come before the larger networks.
+            rounds = recipe(Settings(preset=preset), rate_hz, group).rounds or (Round(ONE_VIEW),)
             small = correct(
                 group, rough, estimate, rounds, rate_hz=rate_hz, refinement_steps=steps, stop=Event()
             )

@@ -69,12 +69,16 @@ def test_samples_that_are_all_but_unknown_stay_as_the_refinement_left_them(monke
 
 
 def test_an_estimate_that_is_all_but_perfect_is_left_alone(monkeypatch):
-    clean = signals.music(2, 8000)
-    y, level = signals.clip_percent(clean, 0.3)
-    left_alone = restored(y, marks_beyond(clean, level), 8000, preset="best")
+    """One sound's result swings by some dB with the weights, so this takes a mean."""
+
+    def sdr_db(clean):
+        y, level = signals.clip_percent(clean, 0.3)
+        return signals.sdr_db(clean, restored(y, marks_beyond(clean, level), 8000, preset="best"))
+
+    sounds = [signals.music(2, 8000, channels, seed) for channels in (1, 2) for seed in range(4)]
+    left_alone_db = np.mean([*map(sdr_db, sounds)])
     monkeypatch.setattr(agreement, "_SETTLED", 0)
-    corrected = restored(y, marks_beyond(clean, level), 8000, preset="best")
-    assert signals.sdr_db(clean, left_alone) > signals.sdr_db(clean, corrected) + 1
+    assert left_alone_db > np.mean([*map(sdr_db, sounds)]) + 1
 
 
 def test_a_last_pass_removes_hiss_from_long_gaps(monkeypatch):

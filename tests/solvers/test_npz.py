@@ -16,7 +16,9 @@ def assert_read_as_by_numpy(path):
             np.testing.assert_array_equal(values, theirs[name], strict=True)
 
 
-@pytest.mark.parametrize("path", [marker.WEIGHTS, learned.WEIGHTS], ids=["marker", "learned"])
+@pytest.mark.parametrize(
+    "path", [marker.WEIGHTS, *learned.WEIGHTS.values()], ids=["marker", *learned.WEIGHTS]
+)
 def test_the_shipped_weights(path):
     assert_read_as_by_numpy(path)
 
