@@ -41,7 +41,7 @@ def blocks(
 
     def take(frames: int) -> Block:
         nonlocal pieces, start, held, lead
-        samples = _joined(_split(pieces, lead + frames + after)[0], planar)
+        samples = (joined_planar if planar else _joined)(_split(pieces, lead + frames + after)[0])
         block = Block(samples, start, slice(lead, lead + frames))
         spent = max(lead + frames - before, 0)
         pieces = _split(pieces, spent)[1]
@@ -66,9 +66,16 @@ def _split(pieces: list[NDArray[Any]], frames: int) -> tuple[list[NDArray[Any]],
     return pieces, []
 
 
-def _joined(pieces: list[NDArray[Any]], planar: bool) -> NDArray[Any]:
-    if not planar:
-        return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+def _joined(pieces: list[NDArray[Any]]) -> NDArray[Any]:
+    return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+
+
+def joined_planar(pieces: list[NDArray[Any]]) -> NDArray[Any]:
+    """End to end, in a copy in which each channel is contiguous.
+
+    >>> joined_planar([np.array([[1, 2]]), np.array([[3, 4]])]).ravel("K")
+    array([1, 3, 2, 4])
+    """
     rows = np.empty((pieces[0].shape[1], sum(map(len, pieces))), pieces[0].dtype)
     return np.concatenate([piece.T for piece in pieces], axis=1, out=rows).T
 

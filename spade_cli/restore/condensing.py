@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spade_cli.arrays import Indices, marked_places, smoothed, spans_of
+from spade_cli.blocks import joined_planar
 from spade_cli.restore.segments import Segment
 
 _BLOCKS_IN_MARGIN = 8
@@ -23,7 +24,7 @@ class Condensed(NamedTuple):
 
 def condensed(segment: Segment, margin_frames: int | None) -> Condensed:
     """No seam comes nearer to a mark than the margin. Without one, everything is kept."""
-    frames, channels = segment.marks.shape
+    frames = len(segment.marks)
     if margin_frames is None:
         return Condensed(segment, frames, np.zeros(1, np.int64))
     size = -(-margin_frames // _BLOCKS_IN_MARGIN)
@@ -36,8 +37,6 @@ def condensed(segment: Segment, margin_frames: int | None) -> Condensed:
         return sum(min(max(frame, piece.start), piece.stop) - piece.start for piece in pieces)
 
     # Each channel lies in a row of its own, as the solvers want it.
-    samples, marks = np.empty((channels, position(frames))), np.empty((channels, position(frames)), np.int8)
-    np.concatenate([segment.samples[piece].T for piece in pieces], axis=1, out=samples)
-    np.concatenate([segment.marks[piece].T for piece in pieces], axis=1, out=marks)
+    samples, marks = (joined_planar([x[piece] for piece in pieces]) for x in (segment.samples, segment.marks))
     core, wanted = (slice(position(s.start), position(s.stop)) for s in (segment.core, segment.wanted))
-    return Condensed(Segment(samples.T, marks.T, segment.start_frame, core, wanted), size, kept)
+    return Condensed(Segment(samples, marks, segment.start_frame, core, wanted), size, kept)

@@ -54,7 +54,7 @@ FloorsBySide = dict[tuple[int, int], Floors]
 
 
 def mark(floors: FloorsBySide, chunk: Samples, start_frame: int) -> Marks:
-    """Compare the whole chunk with the lowest floor, and only what passes with its own."""
+    """Compare each channel with its lowest floor, and only what passes with its own."""
     marks = np.zeros(chunk.shape, np.int8, order="F")  # they are read by channel
     for (channel, sign), own in sorted(floors.items()):
         signal, lowest = chunk[:, channel], own.between(start_frame, start_frame + len(chunk)).min()
