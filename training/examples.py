@@ -36,21 +36,23 @@ class Curriculum(NamedTuple):
 
 # Low rates and mono teach the most for their time.
 _MIX = {
-    ("speech", 16000, 1): 0.4,
-    ("voice", 16000, 1): 0.04,
+    ("speech", 16000, 1): 0.36,
+    ("voice", 16000, 1): 0.03,
     ("speech", 8000, 1): 0.02,
     ("speech", 48000, 1): 0.05,
     ("other", 16000, 1): 0.02,
     ("other", 44100, 1): 0.01,
-    ("music", 22050, 2): 0.07,
-    ("music", 44100, 2): 0.04,
+    ("music", 22050, 2): 0.06,
+    ("music", 44100, 2): 0.03,
     ("music", 44100, 1): 0.04,
-    ("arranged", 22050, 1): 0.09,
-    ("arranged", 22050, 2): 0.04,
-    ("arranged", 44100, 1): 0.10,
-    ("arranged", 44100, 2): 0.02,
-    ("drums", 22050, 2): 0.02,
-    ("drums", 44100, 1): 0.04,
+    ("arranged", 22050, 1): 0.06,
+    ("arranged", 22050, 2): 0.03,
+    ("arranged", 44100, 1): 0.08,
+    ("arranged", 44100, 2): 0.01,
+    ("drums", 16000, 1): 0.03,
+    ("drums", 22050, 2): 0.04,
+    ("drums", 44100, 1): 0.11,
+    ("drums", 44100, 2): 0.02,
 }
 _HEAVY_MIX = {
     ("speech", 16000, 1): 0.58,
@@ -69,25 +71,34 @@ _HEAVY_MIX = {
     ("drums", 44100, 1): 0.03,
 }
 # 24 kHz has the windows of 48 kHz, at half the cost.
-_LONE_MIX = {
-    ("speech", 16000, 1): 0.6,
+_WIDE_MIX = {
+    ("speech", 16000, 1): 0.3,
     ("speech", 8000, 1): 0.01,
-    ("speech", 24000, 1): 0.11,
-    ("speech", 48000, 1): 0.03,
+    ("speech", 24000, 1): 0.06,
+    ("speech", 24000, 2): 0.01,
+    ("speech", 48000, 1): 0.02,
     ("voice", 16000, 1): 0.01,
-    ("other", 16000, 1): 0.02,
-    ("music", 22050, 1): 0.04,
-    ("arranged", 22050, 1): 0.04,
-    ("drums", 22050, 1): 0.12,
-    ("drums", 44100, 1): 0.02,
+    ("other", 16000, 1): 0.01,
+    ("music", 22050, 1): 0.03,
+    ("music", 22050, 2): 0.07,
+    ("music", 44100, 2): 0.01,
+    ("arranged", 22050, 1): 0.03,
+    ("arranged", 22050, 2): 0.02,
+    ("drums", 16000, 1): 0.1,
+    ("drums", 22050, 1): 0.07,
+    ("drums", 22050, 2): 0.06,
+    ("drums", 24000, 1): 0.03,
+    ("drums", 24000, 2): 0.02,
+    ("drums", 44100, 1): 0.1,
+    ("drums", 44100, 2): 0.04,
 }
-# `best` takes five times as long, and on voices errs in much the same way.
-_MOSTLY_BALANCED = {"balanced": 0.85, "best": 0.15}
+# `best` takes five times as long, and errs in much the same way, but it is what the larger networks follow.
+_MOSTLY_BALANCED, _HALF_BEST = {"balanced": 0.85, "best": 0.15}, {"balanced": 0.5, "best": 0.5}
 CURRICULA: dict[Family, Curriculum] = {
     "small": Curriculum(_MIX, {"fast": 0.2, "balanced": 0.7, "best": 0.1}, (65536, 98304)),
     "large": Curriculum(_HEAVY_MIX, _MOSTLY_BALANCED, (49152, 32768), heavy_share=0.55, after_small=True),
     "wide": Curriculum(
-        _LONE_MIX, _MOSTLY_BALANCED, (57344, 16384), heavy_share=0.45, after_small=True, new_per_step=1
+        _WIDE_MIX, _HALF_BEST, (49152, 49152), heavy_share=0.45, after_small=True, new_per_step=1
     ),
 }
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
+from spade_cli.damage.simulate.dynamics import compressor_gain
 from training import synthetic
 from training.corpus import Corpus, Sound, excerpt
-from training.synthetic import Instrument, Wave, log_uniform
+from training.synthetic import Instrument, log_uniform
 
 # Each kind of sound, and the folder that it cannot do without.
 KINDS = {
@@ -34,7 +36,10 @@ def scene(
     elif kind == "voice":
         parts = [synthetic.voice(random, rate_hz, length)[np.newaxis]]
     elif kind == "drums":
-        parts = [_rhythm(random, corpus, rate_hz, length) for _ in range(random.integers(1, 4))]
+        step = int(log_uniform(random, 0.11, 0.35) * rate_hz)
+        beats = np.arange(min(rate_hz // 5, length // 2), length, step)
+        kit = [_stroke(random, corpus, rate_hz, length, limited) for _ in range(random.integers(1, 5))]
+        parts = [_rhythm(random, stroke, beats, rate_hz, length) for stroke in kit]
     else:
         layers = 2 if random.random() < 0.1 else 1
         parts = [_recording(random, corpus, kind, rate_hz, length) for _ in range(layers)]
@@ -42,12 +47,26 @@ def scene(
     sound = _coloured(
         random, sound, rate_hz, reverberant=random.random() < (0.85 if kind == "arranged" else 0.2)
     )
+    if limited and kind == "drums" and random.random() < 0.35:
+        sound *= compressor_gain(
+            sound.T,
+            rate_hz,
+            depth_db=random.uniform(4, 18),
+            ratio=log_uniform(random, 2, 8),
+            attack_s=log_uniform(random, 0.001, 0.03),
+            release_s=log_uniform(random, 0.04, 0.3),
+        ).T
     sound /= sound.std() + 1e-9
     if limited and kind in ("drums", "music") and random.random() < 0.3:
         # Produced music has been through a limiter, so its peaks are lower than they look.
-        ceiling = np.abs(sound).max() * random.uniform(0.4, 1)
-        sound = sound / (1 + (sound / ceiling) ** 6) ** (1 / 6)
+        sound = _limited(sound, random.uniform(0.4, 1), hardness=6)
     return np.asarray(sound + log_uniform(random, 5e-5, 3e-3) * random.standard_normal(shape))
+
+
+def _limited(sound: Sound, share: float, *, hardness: float) -> Sound:
+    """Bent towards a ceiling at this share of its peak."""
+    ceiling = share * np.abs(sound).max() + 1e-9
+    return np.asarray(sound / (1 + np.abs(sound / ceiling) ** hardness) ** (1 / hardness))
 
 
 def _recording(random: Generator, corpus: Corpus, folder: str, rate_hz: int, length: int) -> Sound:
@@ -81,19 +100,31 @@ def _instrument(random: Generator, corpus: Corpus, rate_hz: int) -> Instrument:
     ]
 
 
-def _rhythm(random: Generator, corpus: Corpus, rate_hz: int, length: int) -> Sound:
-    stroke: Wave
-    if corpus.has("hits") and random.random() < 0.75:
-        stroke = excerpt(random, corpus.pick(random, "hits"), rate_hz, length, log_uniform(random, 0.5, 1.4))[
-            0
-        ]
-    else:
-        stroke = synthetic.drum(random, rate_hz)
-    rhythm = np.zeros(length)
-    beats = np.arange(min(rate_hz // 5, length // 2), length, int(log_uniform(random, 0.11, 0.5) * rate_hz))
-    for at in random.choice(beats, len(beats) // 2 + 1, replace=False):
-        rhythm[at : at + len(stroke)] += stroke[: length - at] * random.uniform(0.5, 1)
-    return np.asarray(rhythm[np.newaxis] / np.abs(rhythm).max())
+def _rhythm(random: Generator, stroke: Sound, beats: NDArray[np.intp], rate_hz: int, length: int) -> Sound:
+    """One drum of a kit, on some of the beats that they share, and a little off each."""
+    rhythm = np.zeros((len(stroke), length))
+    for beat in random.choice(beats, int(len(beats) * random.uniform(0.2, 0.6)) + 1, replace=False):
+        at = max(beat - int(random.uniform(0, 0.015) * rate_hz), 0)
+        rhythm[:, at : at + stroke.shape[1]] += stroke[:, : length - at] * random.uniform(0.5, 1)
+    return np.asarray(rhythm / np.abs(rhythm).max())
+
+
+def _stroke(random: Generator, corpus: Corpus, rate_hz: int, length: int, limited: bool) -> Sound:
+    """Tuned, damped, driven and equalised as at a mixing desk, so that a few drums stand for many."""
+    if not corpus.has("hits") or random.random() < 0.12:
+        return synthetic.drum(random, rate_hz)[np.newaxis]
+    stroke = excerpt(random, corpus.pick(random, "hits"), rate_hz, length, log_uniform(random, 0.7, 1.35))
+    if random.random() < 0.3:
+        stroke *= np.exp(-np.arange(stroke.shape[1]) / rate_hz * log_uniform(random, 3, 25))
+    if limited and random.random() < 0.2:
+        stroke = _limited(stroke, random.uniform(0.3, 0.9), hardness=log_uniform(random, 2, 16))
+    size = 1 << (stroke.shape[1] + rate_hz // 5).bit_length()
+    spectrum = np.fft.rfft(stroke, size)
+    for _ in range(random.integers(4)):
+        s = 1j * np.fft.rfftfreq(size, 1 / rate_hz) / log_uniform(random, 45, 5000)
+        width, root_gain = log_uniform(random, 0.4, 1.5), log_uniform(random, 0.55, 1.8)
+        spectrum *= (s**2 + s * width * root_gain + 1) / (s**2 + s * width / root_gain + 1)
+    return np.fft.irfft(spectrum)[:, : stroke.shape[1] + rate_hz // 10]
 
 
 def _placed(random: Generator, part: Sound, channels: int) -> Sound:
