@@ -61,10 +61,9 @@ class Learning(NamedTuple):
 
     alone: Course = ()  # for a single channel
     together: Course = ()  # for related channels, which cost more and gain less
-    corrects_each: bool = False  # of the passes, not their mean: slower, and a little better on speech
     shrinks: bool = False  # the peaks; see agreement.py. It costs a little where the estimates were right
     tolerated: float = 0.0  # of their variance; more costs less there, and guards limited drums less
-    # Of the larger networks. Each starts from the mean of all that, and their own mean is the result.
+    # Of the larger networks. Each starts from the result of those rounds, and their own mean is the result.
     courses_alone: tuple[Course, ...] = ()
     courses_together: tuple[Course, ...] = ()  # more than two rounds fall behind real time
 
@@ -179,12 +178,12 @@ _AT_LENGTH = Learning(
 _FOR_NOTES = _AT_LENGTH._replace(
     courses_alone=(*_WIDE_COURSES, _course("large", 1, 0, 1, 0)), courses_together=(_course("large", 1, 0),)
 )
-_FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2, corrects_each=True)
+_FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2)
 # A few lone peaks are a gamble for any network, so there another family has a say too.
 _FOR_LONE_PEAKS = _AT_LENGTH._replace(
     courses_alone=(*_WIDE_COURSES, _course("large", 0, 0, 0, 0)), shrinks=True, tolerated=0.02
 )
-_FOR_LONE_PULSES = _FOR_LONE_PEAKS._replace(together=_FOR_VOICES.together, corrects_each=True)
+_FOR_LONE_PULSES = _FOR_LONE_PEAKS._replace(together=_FOR_VOICES.together)
 _HALF_TO_EIGHTFOLD = (-1, 0, 1, 2, 3)  # long windows span the gaps, and the short one errs differently
 _DENSE_NOTES = Case(_THOROUGH, _BEST_FOR_LONG_GAPS, _HALF_TO_EIGHTFOLD, _FOR_NOTES, spade_counts=True)
 

@@ -39,7 +39,6 @@ class Recipe(NamedTuple):
     spade_counts: bool
     rounds: Course
     courses: tuple[Course, ...]
-    corrects_each: bool
     shrinks: bool
     tolerated: float
     polish: PassPlan | None
@@ -89,7 +88,6 @@ def recipe(settings: Settings, rate_hz: int, group: Group) -> Recipe:
         spade_counts=case.spade_counts,
         rounds=learning.alone if is_alone else learning.together,
         courses=learning.courses_alone if is_alone else learning.courses_together,
-        corrects_each=learning.corrects_each,
         shrinks=learning.shrinks,
         tolerated=learning.tolerated,
         polish=polish,

@@ -55,16 +55,12 @@ def _estimate(group: Group, recipe: Recipe, rate_hz: int, work: SegmentWork) -> 
     steps = sum(plan.steps for plan in recipe.passes)
     corrected = partial(correct, group, rate_hz=rate_hz, refinement_steps=steps, stop=work.stop)
     unlearned = _mean(passes)
-    results = work.part(0.3).map(
-        partial(corrected, rough, rounds=recipe.rounds), passes if recipe.corrects_each else [unlearned]
-    )
-    estimate = _mean(results)
+    (small,) = work.part(0.3).map(partial(corrected, rough, unlearned), [recipe.rounds])
+    estimate = small
     if recipe.courses:
-        estimate = _mean(courses_work.map(partial(corrected, unlearned, estimate), recipe.courses))
+        estimate = _mean(courses_work.map(partial(corrected, unlearned, small), recipe.courses))
     if recipe.shrinks:
-        estimate = shrunk(
-            group, estimate, results if len(results) > 1 else passes + results, recipe.tolerated
-        )
+        estimate = shrunk(group, estimate, [*passes, small], recipe.tolerated)
     return refine(group, estimate, recipe.polish, work.stop) if recipe.polish else estimate
 
 

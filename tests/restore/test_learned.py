@@ -94,13 +94,13 @@ def test_a_last_pass_removes_hiss_from_long_gaps(monkeypatch):
     assert polished_db < hiss_db() - 3
 
 
-def test_best_corrects_each_pass_of_a_transient_sound_on_four_grids(monkeypatch):
+def test_each_course_of_best_runs_on_four_grids(monkeypatch):
     tasks = []
     monkeypatch.setattr(solvers, "correct", lambda task, _stop: tasks.append(task) or task.estimate)
     y, level = signals.clip_percent(signals.drums(1, 8000), 5)
     restored(y, marks_beyond(y, level), 8000, preset="best")
-    grids = {(task.estimate.tobytes(), task.views[0].offset) for task in tasks}
-    assert len(grids) == 4 * 4 + 2 * 4 - 1  # then two courses from their mean, both at first on one grid
+    grids = [task.views[-1].offset / len(task.views[-1].window) for task in tasks]
+    assert sorted(grids) == sorted([0, 1 / 8, 1 / 4, 3 / 8] * 3)  # the small rounds, then two courses
 
 
 def test_later_rounds_go_to_the_moments_with_most_error(monkeypatch):
