@@ -36,23 +36,21 @@ class Curriculum(NamedTuple):
 
 # Low rates and mono teach the most for their time.
 _MIX = {
-    ("speech", 16000, 1): 0.36,
-    ("voice", 16000, 1): 0.03,
+    ("speech", 16000, 1): 0.4,
+    ("voice", 16000, 1): 0.04,
     ("speech", 8000, 1): 0.02,
     ("speech", 48000, 1): 0.05,
     ("other", 16000, 1): 0.02,
     ("other", 44100, 1): 0.01,
-    ("music", 22050, 2): 0.06,
-    ("music", 44100, 2): 0.03,
+    ("music", 22050, 2): 0.07,
+    ("music", 44100, 2): 0.04,
     ("music", 44100, 1): 0.04,
-    ("arranged", 22050, 1): 0.06,
-    ("arranged", 22050, 2): 0.03,
-    ("arranged", 44100, 1): 0.08,
-    ("arranged", 44100, 2): 0.01,
-    ("drums", 16000, 1): 0.03,
-    ("drums", 22050, 2): 0.04,
-    ("drums", 44100, 1): 0.11,
-    ("drums", 44100, 2): 0.02,
+    ("arranged", 22050, 1): 0.09,
+    ("arranged", 22050, 2): 0.04,
+    ("arranged", 44100, 1): 0.10,
+    ("arranged", 44100, 2): 0.02,
+    ("drums", 22050, 2): 0.02,
+    ("drums", 44100, 1): 0.04,
 }
 _HEAVY_MIX = {
     ("speech", 16000, 1): 0.58,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from spade_cli.restore.learned import ALL_VIEWS, ONE_VIEW, Course, Round
 from spade_cli.solvers.network import Family
 
-_LIGHT, _HEAVY, _DENSE, _EXTREME = 0.02, 0.1, 0.2, 0.8
+_SLIGHT, _LIGHT, _HEAVY, _DENSE, _EXTREME = 0.01, 0.02, 0.1, 0.2, 0.8
 _DECIMATED_HZ = 11000  # half of this loses a decibel on held notes
 
 
@@ -65,7 +65,7 @@ class Learning(NamedTuple):
     tolerated: float = 0.0  # of their variance; more costs less there, and guards limited drums less
     # Of the larger networks. Each starts from the result of those rounds, and their own mean is the result.
     courses_alone: tuple[Course, ...] = ()
-    courses_together: tuple[Course, ...] = ()  # more than two rounds fall behind real time
+    courses_together: tuple[Course, ...] = ()  # longer ones fall behind real time
 
 
 class Case(NamedTuple):
@@ -166,8 +166,22 @@ _USUAL = Learning(
 # Whole rounds are cheap where few frames have marks, and where most samples do, no moment is calm.
 _THRICE = Learning(alone=(_FULL,) * 3, together=(_QUICK,))
 _FOR_LONG_GAPS = Learning(alone=(_LONG, _FULL, _FULL), together=(_QUICK,))
-# A course with longer windows errs differently, so the mean of the two beats one that is twice as long.
-_WIDE_COURSES = (_course("wide", 0, 0, 0, 0), _course("wide", 1, 0, 1, 0))
+# Pulses and strokes need a short window beside the usual one.
+# They can be bright, so the top of their spectrum is treated with more care.
+_LONE_STROKES = Case(
+    _sketch(0.2, -1, least_rate_hz=math.inf),
+    _LOW_RANK,
+    (0, -3),
+    _THRICE._replace(shrinks=True),
+    below=_LIGHT,
+    transient=True,
+)
+# The small networks overshoot drums that were limited before. On a few peaks the wide ones cost little.
+_WITH_A_WIDE_ROUND = _LONE_STROKES.learning._replace(
+    courses_alone=(_course("wide", 0),), courses_together=(_course("wide", 0),)
+)
+# The two err differently, so their mean beats one course that is twice as long.
+_WIDE_COURSES = (_course("wide", 0, 1, 0, 1), _course("wide", 1, 0, 1, 0))
 _AT_LENGTH = Learning(
     alone=(_FULL,) * 4,
     together=(_QUICK,) * 2,
@@ -178,7 +192,10 @@ _AT_LENGTH = Learning(
 _FOR_NOTES = _AT_LENGTH._replace(
     courses_alone=(*_WIDE_COURSES, _course("large", 1, 0, 1, 0)), courses_together=(_course("large", 1, 0),)
 )
-_FOR_VOICES = _AT_LENGTH._replace(together=(_FULL,) * 2)
+# In related channels, the wide networks gain on strokes what they lose on held notes.
+_FOR_VOICES = _AT_LENGTH._replace(
+    together=(_FULL,) * 2, courses_together=(_course("wide", 1, 0), *_AT_LENGTH.courses_together)
+)
 # A few lone peaks are a gamble for any network, so there another family has a say too.
 _FOR_LONE_PEAKS = _AT_LENGTH._replace(
     courses_alone=(*_WIDE_COURSES, _course("large", 0, 0, 0, 0)), shrinks=True, tolerated=0.02
@@ -201,16 +218,8 @@ PRESETS = {
     ),
     "balanced": Preset(
         (
-            # Pulses and strokes need a short window beside the usual one.
-            # They can be bright, so the top of their spectrum is treated with more care.
-            Case(
-                _sketch(0.2, -1, least_rate_hz=math.inf),
-                _LOW_RANK,
-                (0, -3),
-                _THRICE._replace(shrinks=True),
-                below=_LIGHT,
-                transient=True,
-            ),
+            _LONE_STROKES._replace(learning=_WITH_A_WIDE_ROUND, below=_SLIGHT),
+            _LONE_STROKES,
             # For related channels one window between the two does as well, in two thirds of the time.
             Case(
                 _sketch(0.25),

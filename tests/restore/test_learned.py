@@ -68,17 +68,23 @@ def test_samples_that_are_all_but_unknown_stay_as_the_refinement_left_them(monke
     assert not np.array_equal(learned, unlearned)
 
 
-def test_an_estimate_that_is_all_but_perfect_is_left_alone(monkeypatch):
-    """One sound's result swings by some dB with the weights, so this takes a mean."""
-
-    def sdr_db(clean):
-        y, level = signals.clip_percent(clean, 0.3)
-        return signals.sdr_db(clean, restored(y, marks_beyond(clean, level), 8000, preset="best"))
-
-    sounds = [signals.music(2, 8000, channels, seed) for channels in (1, 2) for seed in range(4)]
-    left_alone_db = np.mean([*map(sdr_db, sounds)])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_an_estimate_that_is_all_but_perfect_is_left_alone(channels, monkeypatch):
+    clean = signals.music(2, 8000, channels)
+    y, level = signals.clip_percent(clean, 0.3)
+    left_alone = restored(y, marks_beyond(clean, level), 8000, preset="best")
     monkeypatch.setattr(agreement, "_SETTLED", 0)
-    assert left_alone_db > np.mean([*map(sdr_db, sounds)]) + 1
+    corrected = restored(y, marks_beyond(clean, level), 8000, preset="best")
+    assert signals.sdr_db(clean, left_alone) > signals.sdr_db(clean, corrected) + 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_slightly_clipped_drums_that_were_limited_before_lose_under_a_decibel(seed):
+    drums = signals.drums(2, 44100, seed=seed)
+    clean = np.tanh(2.5 * drums / np.abs(drums).max())
+    y, level = signals.clip_percent(clean, 0.05)
+    repaired = restored(y, marks_beyond(clean, level), 44100)
+    assert signals.sdr_db(clean, repaired) > signals.sdr_db(clean, y) - 1
 
 
 def test_a_last_pass_removes_hiss_from_long_gaps(monkeypatch):
