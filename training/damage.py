@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from spade_cli.damage.simulate import Take
 from training.corpus import Sound
-from training.synthetic import log_uniform
+from training.synthetic import log_uniform, soft_clipped
 
 _CHANCES = {
     "flat": 0.66,
@@ -52,7 +52,7 @@ def overload(random: Generator, clean: Sound, rate_hz: int, *, heavy: bool = Fal
         take, threshold = hot.resampled(3 * rate_hz).clipped().resampled(rate_hz), random.uniform(0.8, 0.98)
     elif kind == "soft":
         hardness = log_uniform(random, 4, 20)
-        take = hot.bent(lambda x: x / (1 + np.abs(x) ** hardness) ** (1 / hardness))
+        take = hot.bent(lambda x: soft_clipped(x, hardness))
         threshold = random.uniform(0.75, 0.97)
     elif kind == "noisy":
         hiss = log_uniform(random, 1e-4, 2e-2)

@@ -5,9 +5,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from spade_cli.damage.simulate.dynamics import compressor_gain
+from spade_cli.damage.simulate.responses import bell
 from training import synthetic
 from training.corpus import Corpus, Sound, excerpt
-from training.synthetic import Instrument, log_uniform
+from training.synthetic import Instrument, log_uniform, soft_clipped
 
 # Each kind of sound, and the folder that it cannot do without.
 KINDS = {
@@ -66,7 +67,7 @@ def scene(
 def _limited(sound: Sound, share: float, *, hardness: float) -> Sound:
     """Bent towards a ceiling at this share of its peak."""
     ceiling = share * np.abs(sound).max() + 1e-9
-    return np.asarray(sound / (1 + np.abs(sound / ceiling) ** hardness) ** (1 / hardness))
+    return np.asarray(ceiling * soft_clipped(sound / ceiling, hardness))
 
 
 def _recording(random: Generator, corpus: Corpus, folder: str, rate_hz: int, length: int) -> Sound:
@@ -119,11 +120,11 @@ def _stroke(random: Generator, corpus: Corpus, rate_hz: int, length: int, limite
     if limited and random.random() < 0.2:
         stroke = _limited(stroke, random.uniform(0.3, 0.9), hardness=log_uniform(random, 2, 16))
     size = 1 << (stroke.shape[1] + rate_hz // 5).bit_length()
-    spectrum = np.fft.rfft(stroke, size)
+    spectrum, s = np.fft.rfft(stroke, size), 1j * np.fft.rfftfreq(size, 1 / rate_hz)
     for _ in range(random.integers(4)):
-        s = 1j * np.fft.rfftfreq(size, 1 / rate_hz) / log_uniform(random, 45, 5000)
-        width, root_gain = log_uniform(random, 0.4, 1.5), log_uniform(random, 0.55, 1.8)
-        spectrum *= (s**2 + s * width * root_gain + 1) / (s**2 + s * width / root_gain + 1)
+        centre_hz, width = log_uniform(random, 45, 5000), log_uniform(random, 0.4, 1.5)
+        gain_db = 40 * np.log10(log_uniform(random, 0.55, 1.8))  # about 10 dB either way
+        spectrum *= bell(centre_hz, gain_db, q=1 / width)(s)
     return np.fft.irfft(spectrum)[:, : stroke.shape[1] + rate_hz // 10]
 
 

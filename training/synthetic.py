@@ -15,6 +15,11 @@ def log_uniform(random: Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
+def soft_clipped(x: Wave, hardness: float) -> Wave:
+    """Bent towards a ceiling of 1. The harder, the nearer to a flat top."""
+    return np.asarray(x / (1 + np.abs(x) ** hardness) ** (1 / hardness))
+
+
 def instrument(random: Generator, rate_hz: int) -> Instrument:
     """Blown or bowed, plucked, or a bell."""
     family = random.choice(["held", "plucked", "bell"], p=[0.45, 0.4, 0.15])
